@@ -1,0 +1,69 @@
+"""The ``.ctw`` accessors. They only hand calls on."""
+
+import importlib
+from types import MethodType
+from typing import Any
+
+import xarray as xr
+
+
+class _Method:
+    """A function, bound to the accessor's Dataset or DataArray and imported on first use.
+
+    Late import keeps Numba, SciPy, dask and Matplotlib out of ``import xctw``, and binding the
+    function itself lets ``help()`` show its own signature and docstring.
+    """
+
+    def __init__(self, module: str) -> None:
+        self._module = f"xctw.{module}"
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, accessor: "_Accessor | None", owner: type) -> Any:
+        function = getattr(importlib.import_module(self._module), self._name)
+        return function if accessor is None else MethodType(function, accessor._data)
+
+
+class _Accessor:
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+
+class DatasetPlots(_Accessor):
+    """Figures of sections and modes: ``ds.ctw.plot``."""
+
+    map = _Method("plot.maps")
+    structures = _Method("plot.modes")
+    phase_speed = _Method("plot.modes")
+
+
+class DataArrayPlots(_Accessor):
+    """Figures of series: ``da.ctw.plot``."""
+
+    hovmoller = _Method("plot.series")
+
+
+@xr.register_dataset_accessor("ctw")
+class DatasetAccessor(_Accessor):
+    """Coastal-trapped waves, from a model's output to their amplitudes: ``ds.ctw``."""
+
+    sections = _Method("coast.sections")
+    modes = _Method("modes.long_waves")
+    project = _Method("amplitudes.projection")
+    reconstruct = _Method("amplitudes.reconstruction")
+
+    @property
+    def plot(self) -> DatasetPlots:
+        """Figures of sections and modes."""
+        return DatasetPlots(self._data)
+
+
+@xr.register_dataarray_accessor("ctw")
+class DataArrayAccessor(_Accessor):
+    """Series along a coast: ``da.ctw``."""
+
+    @property
+    def plot(self) -> DataArrayPlots:
+        """Figures of series."""
+        return DataArrayPlots(self._data)

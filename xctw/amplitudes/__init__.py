@@ -1,0 +1,1 @@
+"""From fields to the amplitudes of the modes, and back."""

@@ -1,0 +1,109 @@
+"""Pairing data with the modes that belong to them."""
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xctw.coast.sphere import to_vectors
+from xctw.conventions import names
+from xctw.conventions.constants import EARTH_RADIUS
+from xctw.conventions.labels import FORMAT_VERSION
+from xctw.conventions.units import si_values, to_si
+
+_SAME_PLACE = 10.0  # metres
+_OWN_DIMS = ("x", "level", "depth", "mode", "mode_in")
+_FIX = "Use modes made from these sections: sections.ctw.modes(n)."
+
+
+def paired(
+    data: xr.Dataset, modes: xr.Dataset, needed: tuple[str, ...]
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return ``data`` and the ``needed`` part of ``modes`` on the same sections.
+
+    Either may be a part of the other. Sections are matched by position, or else by label.
+    """
+    names.require_names(modes, ("mode", "x", "level", *needed), "the modes", _FIX)
+    if modes.attrs.get("xctw_format", 0) > FORMAT_VERSION:
+        raise ValueError(
+            f"the modes were saved by xctw {modes.attrs['xctw_version']}. Upgrade to it."
+        )
+    modes = modes[[name for name in modes.data_vars if name in (*needed, "h", "flag")]]
+    if all(_placed(ds) for ds in (data, modes)):
+        data, modes = _by_position(data, modes)
+    shared = [dim for dim in modes.dims if dim in data.dims and dim not in _OWN_DIMS]
+    fewest = {dim: min(data.sizes[dim], modes.sizes[dim]) for dim in shared}
+    try:
+        aligned = xr.align(data, modes, join="inner", exclude=_OWN_DIMS, copy=False)
+    except ValueError:
+        aligned = None
+    if aligned is None or any(aligned[0].sizes[dim] < size for dim, size in fewest.items()):
+        raise ValueError(
+            f"the data and the modes differ along {', '.join(map(str, shared))}. {_FIX}"
+        )
+    data, modes = aligned
+    # A scalar label picks its own entry from the other side.
+    for dim in set(modes.indexes) - set(data.dims) - set(_OWN_DIMS):
+        if dim in data.coords and data[dim].ndim == 0:
+            modes = _pick(modes, str(dim), data[dim])
+    _check_alike(data, modes)
+    return data, modes
+
+
+def _pick(ds: xr.Dataset, dim: str, label: xr.DataArray) -> xr.Dataset:
+    if label.values not in ds[dim].values:
+        raise ValueError(f"the modes have no {dim} = {label.values}. {_FIX}")
+    return ds.sel({dim: label.values})
+
+
+def _placed(ds: xr.Dataset) -> bool:
+    both = "lon" in ds.coords and "lat" in ds.coords
+    return both and ds["lon"].dims == ds["lat"].dims and ds["lon"].ndim <= 1
+
+
+def _by_position(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    here, there = (
+        to_vectors(si_values(ds["lon"], "longitude"), si_values(ds["lat"], "latitude")).reshape(
+            -1, 3
+        )
+        for ds in (data, modes)
+    )
+    if not len(here) or not len(there):
+        raise ValueError("the data or the modes hold no sections. Check the selection.")
+    if here.shape == there.shape and np.abs(here - there).max() * EARTH_RADIUS < _SAME_PLACE:
+        found, nearest = np.ones(len(here), dtype=bool), np.arange(len(here))
+    else:
+        away, nearest = KDTree(there).query(here)
+        found = away * EARTH_RADIUS < _SAME_PLACE
+    if not found.all() and len(set(nearest[found])) < len(there):
+        lon, lat = (data[name].values.ravel()[found.argmin()] for name in ("lon", "lat"))
+        raise ValueError(f"the modes have no section at ({lon:.2f}, {lat:.2f}). {_FIX}")
+
+    along, modes_along = data["lon"].dims, modes["lon"].dims
+    if not found.all():
+        data = data.isel({along[0]: np.flatnonzero(found)})
+    labels = [
+        name
+        for name in modes.coords
+        if name in data.coords and set(modes[name].dims) <= set(modes_along)
+    ]
+    modes = modes.drop_vars([name for name in labels if name not in _OWN_DIMS])
+    if modes_along:
+        index = xr.Variable(along, nearest[found] if along else nearest[0])
+        modes = modes.isel({modes_along[0]: index})
+    return data, modes
+
+
+def _check_alike(data: xr.Dataset, modes: xr.Dataset) -> None:
+    """Refuse modes of another latitude or another bottom. A smoothed bottom is the same one."""
+    if "lat" in data.variables and "lat" in modes.variables:
+        apart = abs(data["lat"].variable - modes["lat"].variable).values
+        if (apart > 0.5).any():
+            raise ValueError(f"the modes are for a latitude {np.nanmax(apart):.1f}° away. {_FIX}")
+    if all("h" in ds and "x" in ds["h"].dims and "x" in ds.coords for ds in (data, modes)):
+        x = xr.DataArray(si_values(data["x"], "length"), dims="x")
+        theirs = modes["h"].sortby("x").sel(x=x, method="nearest").variable.compute()
+        ours = to_si(data["h"], "length").variable.compute()
+        ours = ours.where(x.variable <= float(modes["x"].max()))
+        gap, depth = abs(ours - theirs), ours + 0 * theirs
+        if (gap.sum("x") > 0.35 * depth.sum("x")).any():
+            raise ValueError(f"the modes are for quite another bottom than the data's h. {_FIX}")

@@ -1,0 +1,1 @@
+"""Model grids, the coastline, and the sections cut across it."""

@@ -1,0 +1,170 @@
+"""Tracing and smoothing the coast of a land mask."""
+
+from dataclasses import dataclass
+
+import contourpy
+import numpy as np
+from scipy import ndimage
+
+from xctw.coast import sphere
+from xctw.coast.grid import Grid
+from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+
+# Enclosed water smaller than this (m²) is a lake: Superior is, the Caspian and Black Seas are not.
+_LAKE_AREA = 1e11
+_SMOOTHING_PASSES = 8
+
+
+def _touching_edge(labels: np.ndarray, count: int) -> Mask:
+    rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    return np.bincount(rim, minlength=count + 1) > 0
+
+
+def _cell_areas(grid: Grid) -> Array:
+    """Return the cells' areas (m²), from a coarse sample, which is enough to size a lake."""
+    stride = max(1, min(grid.shape) // 32)
+    j, i = np.meshgrid(*(np.arange(0.0, n, stride) for n in grid.shape), indexing="ij")
+    _, along_j, along_i = grid.frame(j, i)
+    area = np.linalg.norm(np.cross(along_j, along_i), axis=-1) * EARTH_RADIUS**2
+    return area.repeat(stride, 0).repeat(stride, 1)[: grid.shape[0], : grid.shape[1]]
+
+
+def open_sea(grid: Grid, wet: Mask, island_size: float) -> Mask:
+    """Return ``wet`` without its lakes, and with islands under ``island_size`` (m) drowned."""
+    labels, count = ndimage.label(wet)
+    if count > 1:
+        area = np.bincount(labels.ravel(), _cell_areas(grid).ravel())
+        area[0] = 0
+        # Water at the edge of the grid may be a corner of the sea, so less of it is enough.
+        least = np.where(_touching_edge(labels, count), 0.1, 1) * area.max()
+        wet = (area >= np.minimum(least, _LAKE_AREA))[labels]
+
+    labels, count = ndimage.label(~wet, structure=np.ones((3, 3)))
+    if count == 0:
+        return wet
+    boxes = np.array([[j.start, j.stop, i.start, i.stop] for j, i in ndimage.find_objects(labels)])
+    j0, j1, i0, i1 = boxes.T
+    _, along_j, along_i = grid.frame((j0 + j1 - 1) / 2, (i0 + i1 - 1) / 2)
+    across = EARTH_RADIUS * np.maximum(
+        (j1 - j0) * np.linalg.norm(along_j, axis=-1), (i1 - i0) * np.linalg.norm(along_i, axis=-1)
+    )
+    land = across >= island_size
+    if not land.any():  # a small domain sees only a small piece of its mainland
+        land = _touching_edge(labels, count)[1:] & (across == across.max())
+    return ~np.concatenate([[False], land])[labels]
+
+
+def trace(grid: Grid, sea: Mask) -> list[Array]:
+    """Return the lines halfway between land and sea cells, each with the sea on its left.
+
+    A closed line repeats its first point at the end.
+    """
+    generator = contourpy.contour_generator(z=sea.astype(float), line_type="Separate")
+    middle, along_j, along_i = grid.frame(*(np.array((n - 1) / 2) for n in grid.shape))
+    mirrored = sphere.dot(np.cross(along_i, along_j), middle) < 0
+    lines = []
+    # Just above a half, so that land cells which touch at a corner are joined.
+    for indices in generator.lines(0.5 + 1e-9):
+        i, j = np.asarray(indices).T
+        line = grid.frame(j, i)[0][:: -1 if mirrored else 1]
+        if i[0] == i[-1] and j[0] == j[-1]:  # start where the order of the axes has no say
+            line = np.roll(line[:-1], -np.argmin(line[:-1] @ [1e-3, 2e-3, 1]), axis=0)
+            line = np.concatenate([line, line[:1]])
+        if sphere.arc_length(line)[-1] > 0:
+            lines.append(line)
+    return lines
+
+
+def _interpolate(at: Array, along: Array, vectors: Array) -> Array:
+    return sphere.unit(np.stack([np.interp(at, along, part) for part in vectors.T], axis=-1))
+
+
+@dataclass(frozen=True)
+class Coastline:
+    """A traced coast and its smoothed course. ``s`` is metres along the latter, sea on the left."""
+
+    shore: Array  # the traced points
+    shore_s: Array
+    course: Array  # the smoothed points
+    course_s: Array
+    tangent: Array
+    closed: bool
+    smoothing: float
+
+    @classmethod
+    def smoothed(cls, shore: Array, smoothing: float) -> "Coastline":
+        """Smooth a traced line with a Gaussian that is ``smoothing`` metres across (four σ)."""
+        closed = bool((shore[0] == shore[-1]).all())
+        sigma = smoothing / 4
+        if closed:  # smoothing shrinks a loop, and must not swallow an island
+            area = np.linalg.norm(np.cross(shore[:-1], shore[1:]).sum(axis=0)) / 2
+            sigma = min(sigma, EARTH_RADIUS * np.sqrt(area) / 4)
+        traced = sphere.arc_length(shore)
+        step = max(traced[-1] / len(shore) / 2, sigma / 50)
+        course, source, s = shore, traced, traced
+        # Each pass measures distance afresh, so that fjords fold away and stop counting as length.
+        for _ in range(_SMOOTHING_PASSES):
+            even = np.linspace(0, s[-1], max(int(s[-1] / step), 8))
+            course, source = _interpolate(even, s, course), np.interp(even, s, source)
+            course = sphere.unit(_blur(course, sigma / _SMOOTHING_PASSES**0.5 / even[1], closed))
+            s = sphere.arc_length(course)
+        padded = _pad(course, 1, closed)
+        tangent = sphere.unit(padded[2:] - padded[:-2])
+        return cls(shore, np.interp(traced, source, s), course, s, tangent, closed, smoothing)
+
+    @property
+    def length(self) -> float:
+        """The length of the smoothed coast, in metres."""
+        return float(self.course_s[-1])
+
+    def separation(self, s: Array | float, origin: float) -> Array:
+        """Return ``s - origin``, taken the shorter way round a closed coast."""
+        gap = np.asarray(s) - origin
+        return (gap + self.length / 2) % self.length - self.length / 2 if self.closed else gap
+
+    def at(self, s: Array) -> tuple[Array, Array]:
+        """Return the points of the smoothed coast at ``s``, and the seaward directions there."""
+        s = s % self.length if self.closed else s
+        points = _interpolate(s, self.course_s, self.course)
+        return points, sphere.unit(np.cross(points, _interpolate(s, self.course_s, self.tangent)))
+
+    def landfall(self, s: Array, through: Array | None = None) -> tuple[Array, Array]:
+        """Return where the normals at ``s`` last leave the land, and their directions there.
+
+        The normals pass through the smoothed coast, or else through the points ``through``.
+        Starting at the last crossing keeps a section from running into a nearby headland.
+        """
+        anchors, seaward = self.at(s)
+        anchors = anchors if through is None else through
+        poles = sphere.unit(np.cross(seaward, anchors))
+        origins = np.empty_like(anchors)
+        for k, pole in enumerate(poles):
+            gap = np.abs(self.separation(self.shore_s, s[k]))
+            near = np.flatnonzero(np.minimum(gap[:-1], gap[1:]) <= max(self.smoothing, gap.min()))
+            a, b = self.shore[near], self.shore[near + 1]
+            before, after = a @ pole, b @ pole
+            leaves = (before <= 1e-12) & (after >= -1e-12) & (after > before)
+            share = (before[leaves] / (before - after)[leaves])[:, None]
+            crossings = a[leaves] + share * (b - a)[leaves]
+            offshore = EARTH_RADIUS * (crossings - anchors[k]) @ seaward[k]
+            if len(crossings):
+                # Farther out than this is another shore, not a headland of this one.
+                rank = np.where(offshore < self.smoothing / 2, offshore, -1e9 - offshore)
+                origins[k] = crossings[rank.argmax()]
+            else:
+                origins[k] = self.shore[gap.argmin()]
+        origins = sphere.unit(origins)
+        return origins, sphere.unit(np.cross(origins, poles))
+
+
+def _pad(line: Array, count: int, closed: bool) -> Array:
+    """Continue a line at both ends: round the loop, or straight on."""
+    widths = ((count, count + closed), (0, 0))
+    if closed:
+        return np.pad(line[:-1], widths, mode="wrap")
+    return np.pad(line, widths, mode="reflect", reflect_type="odd")
+
+
+def _blur(line: Array, sigma: float, closed: bool) -> Array:
+    reach = int(4 * sigma) + 1
+    return ndimage.gaussian_filter1d(_pad(line, reach, closed), sigma, axis=0)[reach:-reach]

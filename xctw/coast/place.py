@@ -1,0 +1,106 @@
+"""The place that a user asked for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xctw.coast import sphere
+from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+
+Box = tuple[float, float, float, float]
+
+_DEGREE = EARTH_RADIUS * np.pi / 180
+
+
+@dataclass(frozen=True)
+class Place:
+    """Ranges that restrict the search, and values or points that put sections somewhere."""
+
+    text: str
+    lat_range: tuple[float, float] = (-90.0, 90.0)
+    lon_range: tuple[float, float] | None = None  # west and east, with west < east
+    lats: Array | None = None
+    lons: Array | None = None
+    ends: Array | None = None  # start and end, as (lon, lat) rows
+
+    @classmethod
+    def parse(cls, lat: Any, lon: Any, start: Any, end: Any) -> "Place":
+        """Check the arguments of ``sections``."""
+        given = {"lat": lat, "lon": lon, "start": start, "end": end}
+        text = ", ".join(f"{k}={_show(v)}" for k, v in given.items() if v is not None)
+        if start is not None or end is not None:
+            if start is None or end is None or lat is not None or lon is not None:
+                raise ValueError(
+                    f"give start= and end= together, without lat= or lon=; got {text}."
+                )
+            ends = [_numbers(name, given[name]) for name in ("start", "end")]
+            if any(len(point) != 2 or abs(point[1]) > 90 for point in ends):
+                raise ValueError(f"start and end must each be (lon, lat) in degrees; got {text}.")
+            return cls(text, ends=np.array(ends))
+
+        parts: dict[str, Any] = {}
+        if isinstance(lat, slice):
+            parts["lat_range"] = _bounds("lat", lat, (-90, 90))
+        elif lat is not None:
+            parts["lats"] = _numbers("lat", lat)
+        if isinstance(lon, slice):
+            west, east = _bounds("lon", lon, (-180, 180))
+            if east - west <= 180 or (None in (lon.start, lon.stop) and east - west < 360):
+                parts["lon_range"] = (west, east)
+            elif east - west < 360:  # slice(170, -170) is the short way, across the date line
+                parts["lon_range"] = (east, west + 360)
+        elif lon is not None:
+            parts["lons"] = _numbers("lon", lon)
+        place = cls(text or "the whole grid", **parts)
+        if np.abs(place.lat_range if place.lats is None else place.lats).max() > 90:
+            raise ValueError(f"lat must be between -90 and 90 degrees; got {text}.")
+        if place.lats is not None and place.lons is not None and len(place.lats) != len(place.lons):
+            raise ValueError(f"lists of lat and lon are read as points, and must pair up: {text}.")
+        return place
+
+    def box(self, margin: float) -> Box:
+        """Return (west, east, south, north) around the place, with ``margin`` metres to spare."""
+        lons, lats = (self.lons, self.lats) if self.ends is None else self.ends.T
+        if self.ends is not None:  # the coast between two points may swing far from both
+            apart = float(sphere.distance(*sphere.to_vectors(*self.ends.T)))
+            margin += max(apart, 1000e3)
+        south, north = self.lat_range if lats is None else (lats.min(), lats.max())
+        south, north = max(south - margin / _DEGREE, -90), min(north + margin / _DEGREE, 90)
+        if lons is not None:
+            lons = lons[0] + sphere.wrap(lons - lons[0])
+        west, east = (self.lon_range or (-180, 180)) if lons is None else (lons.min(), lons.max())
+        spare = margin / _DEGREE / np.cos(np.radians(min(max(-south, north), 85)))
+        spare = min(spare, (360 - (east - west)) / 2)
+        return west - spare, east + spare, south, north
+
+    def contains(self, points: Array, slack: float = 1e-9) -> Mask:
+        """Tell which points lie within the ranges, give or take ``slack`` degrees."""
+        lon, lat = sphere.to_degrees(points)
+        inside = (lat >= self.lat_range[0] - slack) & (lat <= self.lat_range[1] + slack)
+        if self.lon_range:
+            west, east = self.lon_range
+            inside &= (lon - west + slack) % 360 <= east - west + 2 * slack
+        return inside
+
+
+def _show(value: Any) -> str:
+    return f"slice({value.start}, {value.stop})" if isinstance(value, slice) else str(value)
+
+
+def _numbers(name: str, value: Any) -> Array:
+    try:
+        numbers = np.atleast_1d(np.asarray(value, dtype=float))
+    except (TypeError, ValueError):
+        numbers = np.array([])
+    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise ValueError(f"{name} must be given as numbers of degrees, not {value!r}.")
+    return numbers
+
+
+def _bounds(name: str, span: slice, widest: tuple[float, float]) -> tuple[float, float]:
+    if span.step is not None:
+        raise ValueError(f"{name}={span} has a step. Set spacing=, in metres, or pass a list.")
+    ends = [w if e is None else e for e, w in zip((span.start, span.stop), widest, strict=True)]
+    low, high = np.sort(_numbers(name, ends))
+    return float(low), float(high)

@@ -1,0 +1,241 @@
+"""The points on the coast that a place means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xctw.coast import sphere
+from xctw.coast.coastline import Coastline
+from xctw.coast.grid import Grid
+from xctw.coast.place import Place
+from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+
+_NEAR_A_COAST = 300e3
+_MOST_SECTIONS = 100_000
+
+
+@dataclass(frozen=True)
+class Stations:
+    """Where sections start, in the order that waves pass them."""
+
+    origin: Array
+    seaward: Array
+    y: Array
+
+    @property
+    def hemisphere(self) -> Array:
+        """Plus one in the north and minus one in the south."""
+        return np.where(self.origin[:, 2] < 0, -1.0, 1.0)
+
+    @property
+    def alongshore(self) -> Array:
+        """The direction of travel: with the coast on the right in the north."""
+        return np.cross(self.seaward, self.origin) * self.hemisphere[:, None]
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    coast: Coastline
+    first: float
+    last: float
+    ends: Array  # the two points on the shore
+
+    def __str__(self) -> str:
+        a, b = map(sphere.describe, self.ends)
+        length = f"{(self.last - self.first) / 1e3:.0f} km"
+        if self.coast.closed and self.last - self.first == self.coast.length:
+            return f"all round the land at {a} ({length})"
+        return f"at {a}" if a == b else f"start={a}, end={b} ({length})"
+
+
+def find_stations(
+    place: Place, grid: Grid, shores: list[Array], smoothing: float, spacing: float | None
+) -> Stations:
+    """Return the stations that ``place`` means on one of the traced ``shores``."""
+    if place.lats is None and place.lons is None:
+        choose = _within_ranges if place.ends is None else _between_ends
+        return _along(place, choose(place, shores, smoothing), grid, spacing)
+    if spacing is not None:
+        raise ValueError(
+            f"spacing= needs a slice, or start= and end=; {place.text} fixes each one."
+        )
+    if place.lats is not None and place.lons is not None:
+        points = sphere.to_vectors(place.lons, place.lats)
+        coast, nearest = _nearest_shore(points, shores, smoothing)
+        s, through = coast.shore_s[nearest], coast.shore[nearest]
+    else:
+        coast, s, through = _at_values(place, shores, smoothing)
+    if coast.closed:  # start counting after the widest gap between stations
+        around = np.sort(s)
+        first = around[np.diff(around, prepend=around[-1] - coast.length).argmax()]
+        s = first + (s - first) % coast.length
+    origin, seaward = coast.landfall(s, through)
+    anchors = coast.at(s)[0]
+    s = s + EARTH_RADIUS * sphere.dot(origin - anchors, np.cross(seaward, origin))
+    return _in_travel_order(origin, seaward, s)
+
+
+def _in_travel_order(origin: Array, seaward: Array, s: Array) -> Stations:
+    """Order stations by ``y``, which starts from zero on each side of the equator."""
+    north = origin[:, 2] >= 0
+    y = np.where(north, s, -s)
+    for side in (north, ~north):
+        y[side] -= y[side].min(initial=np.inf)
+    order = np.lexsort((y, north))
+    return Stations(origin[order], seaward[order], y[order])
+
+
+def _along(place: Place, stretch: _Stretch, grid: Grid, spacing: float | None) -> Stations:
+    """Space stations evenly along a stretch, from its upstream end."""
+    coast, length = stretch.coast, stretch.last - stretch.first
+    if spacing is None:
+        origin, seaward = coast.landfall(np.linspace(stretch.first, stretch.last, 33))
+        spacing = grid.spacing(origin, np.cross(seaward, origin))
+    count = int(length / spacing + 1e-6) + 1
+    if count > _MOST_SECTIONS:
+        raise ValueError(
+            f"spacing={spacing:g} m gives {count:,} sections, and the limit is "
+            f"{_MOST_SECTIONS:,}. Spacing is in metres: 10 km is 10e3."
+        )
+    if coast.closed and length > coast.length - spacing / 2:  # do not cut the first one twice
+        count = max(round(coast.length / spacing), 1)
+    south = stretch.ends[:, 2].sum() < 0
+    first, step = (stretch.last, -spacing) if south else (stretch.first, spacing)
+    s = first + step * np.arange(count)
+    origin, seaward = coast.landfall(s)
+    keep = place.contains(origin)
+    if not keep.any():  # a range narrower than the spacing still gets its section
+        s = np.array([first])
+        origin, seaward = coast.landfall(s, stretch.ends[[int(south)]])
+        keep = np.array([True])
+    return _in_travel_order(origin[keep], seaward[keep], s[keep])
+
+
+def _runs(coast: Coastline, s: Array, points: Array, breaks: Mask | None = None) -> list[_Stretch]:
+    """Join points on a coast, sorted by ``s``, into stretches. Short gaps do not part them."""
+    gaps = np.diff(s, append=s[0] + coast.length if coast.closed else np.inf)
+    parted = gaps > coast.smoothing
+    if breaks is not None:
+        parted &= breaks
+    last = np.flatnonzero(parted)
+    if not len(last):
+        return [_Stretch(coast, 0, coast.length, coast.shore[[0, -1]])]
+    first = (np.roll(last, 1) + 1) % len(s)
+    return [
+        _Stretch(coast, s[a], s[b] + coast.length * (b < a), points[[a, b]])
+        for a, b in zip(first, last, strict=True)
+    ]
+
+
+def _crossings(shore: Array, name: str, value: float) -> Array:
+    """Return the fractional indices at which a shore crosses a parallel or a meridian."""
+    lon, lat = sphere.to_degrees(shore)
+    offset = np.round(lat - value if name == "lat" else sphere.wrap(lon - value), 9)
+    a, b = offset[:-1], offset[1:]
+    k = np.flatnonzero((a * b <= 0) & (a != b) & (np.abs(a - b) < 180))
+    return k + a[k] / (a[k] - b[k])
+
+
+def _points_at(shore: Array, index: Array) -> Array:
+    k = np.minimum(index.astype(int), len(shore) - 2)
+    return sphere.unit(shore[k] + (index - k)[:, None] * (shore[k + 1] - shore[k]))
+
+
+def _within_ranges(place: Place, shores: list[Array], smoothing: float) -> _Stretch:
+    limits = [("lat", v) for v in place.lat_range] + [("lon", v) for v in place.lon_range or ()]
+    found = []
+    for shore in shores:
+        vertices = np.arange(len(shore))
+        index = np.unique(np.concatenate([vertices, *(_crossings(shore, *at) for at in limits)]))
+        points = _points_at(shore, index)
+        inside = place.contains(points, slack=1e-3)
+        if inside.any():
+            coast = Coastline.smoothed(shore, smoothing)
+            s = np.interp(index[inside], vertices, coast.shore_s)
+            breaks = ~np.append(inside[1:], coast.closed and inside[0])[inside]
+            found += _runs(coast, s, points[inside], breaks)
+    return _the_only(found, place.text, shores)
+
+
+def _the_only(found: list[_Stretch], asked: str, shores: list[Array]) -> _Stretch:
+    if len(found) == 1:
+        return found[0]
+    if not found:
+        lon, lat = sphere.to_degrees(np.concatenate(shores))
+        raise ValueError(
+            f"no coast at {asked}. The coasts nearby lie within lat {lat.min():.1f} to "
+            f"{lat.max():.1f} and lon {lon.min():.1f} to {lon.max():.1f} (south and west are "
+            "negative)."
+        )
+    found = sorted(found, key=lambda stretch: stretch.first - stretch.last)
+    listed = "".join(f"\n  {stretch}" for stretch in found[:20])
+    raise ValueError(
+        f"{asked} meets {len(found)} coasts, given here as (lon, lat):{listed}"
+        + ("\n  ..." if len(found) > 20 else "")
+        + "\nChoose one with slices in both lat= and lon=, or with start= and end=."
+    )
+
+
+def _at_values(
+    place: Place, shores: list[Array], smoothing: float
+) -> tuple[Coastline, Array, Array]:
+    """Return the coast, and ``s`` and the shore point at each latitude or longitude asked for."""
+    name, values = ("lon", place.lons) if place.lats is None else ("lat", place.lats)
+    assert values is not None
+    coasts: dict[int, Coastline] = {}
+    chosen = []
+    for value in values:
+        found, crossed = [], {}
+        for number, shore in enumerate(shores):
+            index = _crossings(shore, name, value)
+            points = _points_at(shore, index)
+            inside = place.contains(points)
+            if inside.any():
+                if number not in coasts:
+                    coasts[number] = Coastline.smoothed(shore, smoothing)
+                s = np.interp(index[inside], np.arange(len(shore)), coasts[number].shore_s)
+                found += _runs(coasts[number], s, points[inside])
+                crossed[id(coasts[number])] = s, points[inside]
+        coast = _the_only(found, f"{name}={value:g}", shores).coast
+        s, points = crossed[id(coast)]
+        anchors, seaward = coast.at(s)
+        outermost = sphere.dot(points - anchors, seaward).argmax()
+        chosen.append((s[outermost], points[outermost]))
+    if len(coasts) > 1:
+        raise ValueError(f"{place.text} lies on separate coasts. Cut each in a call of its own.")
+    return coast, np.array([s for s, _ in chosen]), np.array([point for _, point in chosen])
+
+
+def _nearest_shore(
+    points: Array, shores: list[Array], smoothing: float
+) -> tuple[Coastline, np.ndarray]:
+    """Return the one coast that all ``points`` are near, and its vertex nearest to each."""
+    nearest = [(shore @ points.T).argmax(axis=0) for shore in shores]
+    away = np.array([sphere.distance(s[k], points) for s, k in zip(shores, nearest, strict=True)])
+    closest = away.min(axis=0)
+    if closest.max() > _NEAR_A_COAST:
+        raise ValueError(
+            f"no coast near {sphere.describe(points[closest.argmax()])}: the nearest is "
+            f"{closest.max() / 1e3:.0f} km away. Points are (lon, lat), south and west negative."
+        )
+    best = int(away.max(axis=1).argmin())
+    if (away[best] > closest + 50e3).any():
+        listed = " and ".join(map(sphere.describe, points))
+        raise ValueError(
+            f"{listed} lie on coasts that do not join within the grid. Move them onto one "
+            "coast, or cut each coast in a call of its own."
+        )
+    return Coastline.smoothed(shores[best], smoothing), nearest[best]
+
+
+def _between_ends(place: Place, shores: list[Array], smoothing: float) -> _Stretch:
+    assert place.ends is not None
+    coast, nearest = _nearest_shore(sphere.to_vectors(*place.ends.T), shores, smoothing)
+    a, b = coast.shore_s[nearest]
+    span = float(coast.separation(b, a))
+    ends = coast.shore[nearest]
+    return (
+        _Stretch(coast, a, a + span, ends)
+        if span >= 0
+        else _Stretch(coast, b, b - span, ends[::-1])
+    )

@@ -1,0 +1,1 @@
+"""Names, units, constants, flags and labels that every part of xctw shares."""

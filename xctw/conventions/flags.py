@@ -1,0 +1,110 @@
+"""The record of what xctw altered or could not do, section by section."""
+
+import enum
+import sys
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+Flags = NDArray[np.int32]
+
+
+class Flag(enum.IntFlag):
+    """The bits of the ``flag`` variable in every result. Each step keeps those of the last.
+
+    Examples
+    --------
+    >>> import xctw
+    >>> xctw.Flag(9)
+    <Flag.LEFT_GRID|MADE_MONOTONIC: 9>
+    >>> bool(9 & xctw.Flag.LEFT_GRID)  # on a result: (sections.flag & Flag.LEFT_GRID) > 0
+    True
+    """
+
+    # The values are saved in users' files: add to them, never renumber.
+    LEFT_GRID = 1
+    MET_LAND = 2
+    ISLAND_BRIDGED = 4
+    MADE_MONOTONIC = 8
+    DEEPENED = 16
+    N2_FLOORED = 32
+    N2_EXTENDED = 64
+    N2_GAP_BRIDGED = 128
+    BAD_BOTTOM = 256
+    BAD_N2 = 512
+    EQUATORIAL = 1024
+    NOT_SOLVED = 2048
+    NOT_CONVERGED = 4096
+    BAD_PRESSURE = 8192
+    EXTENDED_TO_COAST = 16384
+
+
+_MEANINGS = {
+    Flag.LEFT_GRID: "cut short at the edge of the grid",
+    Flag.MET_LAND: "cut short by land",
+    Flag.ISLAND_BRIDGED: "bridged across a small island",
+    Flag.MADE_MONOTONIC: "bottom made monotonic",
+    Flag.DEEPENED: "bottom deepened to min_depth",
+    Flag.N2_FLOORED: "N2 raised to its floor",
+    Flag.N2_EXTENDED: "N2 extended below its data",
+    Flag.N2_GAP_BRIDGED: "a gap in N2 or its data bridged",
+    Flag.BAD_BOTTOM: "h missing or not positive (no modes)",
+    Flag.BAD_N2: "no usable N2 (no modes)",
+    Flag.EQUATORIAL: "within a degree of the equator, or f missing (no modes)",
+    Flag.NOT_SOLVED: "the solver failed (no modes)",
+    Flag.NOT_CONVERGED: "accuracy not reached on the finest mesh",
+    Flag.BAD_PRESSURE: "pressure missing where the modes need it (NaN amplitudes)",
+    Flag.EXTENDED_TO_COAST: "bottom extended level from the first x to x = 0",
+}
+
+
+class FlagWarning(UserWarning):
+    """The one warning of a call that altered its input or skipped part of it.
+
+    Examples
+    --------
+    >>> import warnings, xctw
+    >>> warnings.simplefilter("ignore", xctw.FlagWarning)  # the flags stay in the result
+    """
+
+
+def mark(where: Any, flag: Flag) -> Flags:
+    """Return ``flag`` where ``where`` is true and zero elsewhere."""
+    return np.where(where, int(flag), 0).astype(np.int32)
+
+
+def flag_variable(dims: Sequence[Hashable], flags: Any) -> xr.Variable:
+    """Label ``flags`` as a CF bit field."""
+    attrs = {
+        "units": "1",
+        "long_name": "what was altered or skipped (bits of xctw.Flag)",
+        "flag_masks": np.array([int(flag) for flag in Flag], dtype=np.int32),
+        "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
+    }
+    return xr.Variable(dims, flags.astype(np.int32), attrs)
+
+
+def inherited(ds: xr.Dataset, sizes: Mapping[Hashable, int]) -> Flags:
+    """Return the flags that an earlier step left in ``ds``, broadcast to ``sizes``."""
+    if "flag" not in ds or "flag_masks" not in ds["flag"].attrs:
+        return np.zeros(tuple(sizes.values()), dtype=np.int32)
+    flag = ds["flag"].variable.compute().fillna(0).astype(np.int32)
+    flag = flag.reduce(np.bitwise_or.reduce, [dim for dim in flag.dims if dim not in sizes])
+    return flag.set_dims(dict(sizes)).values
+
+
+def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:
+    """Sum up the flags and notes of one call in one warning, if there are any."""
+    counts = {flag: int(np.count_nonzero(flags & int(flag))) for flag in Flag}
+    parts = [f"{_MEANINGS[flag]} on {n} of {flags.size}" for flag, n in counts.items() if n]
+    if not parts and not notes:
+        return
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("xctw."):
+        level, frame = level + 1, frame.f_back
+    ending = ". The variable `flag` says which sections." if parts else "."
+    warnings.warn(f"{call}(): {'; '.join([*parts, *notes])}{ending}", FlagWarning, stacklevel=level)

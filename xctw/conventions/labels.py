@@ -1,0 +1,89 @@
+"""Units and long names of everything that xctw returns."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xctw._version import __version__
+
+#: Raised when a saved result would need migrating to be read.
+FORMAT_VERSION = 1
+#: Key in the encoding of a field that is lazy although its source was not a dask array. Results
+#: made from it are computed at once, as someone who never asked for dask expects.
+UNCHUNKED_SOURCE = "xctw_unchunked_source"
+
+_LABELS = {
+    "section": ("1", "section number"),
+    "mode": ("1", "mode number"),
+    "mode_in": ("1", "number of the mode that friction acts on"),
+    "level": ("1", "level, from the surface to the bottom"),
+    "x": ("m", "distance offshore"),
+    "y": ("m", "distance along the coast"),
+    "depth": ("m", "depth"),
+    "level_depth": ("m", "depth of the level at rest"),
+    "lon": ("degrees_east", "longitude of the coast"),
+    "lat": ("degrees_north", "latitude of the coast"),
+    "point_lon": ("degrees_east", "longitude along the section"),
+    "point_lat": ("degrees_north", "latitude along the section"),
+    "f": ("s-1", "Coriolis parameter"),
+    "angle": ("rad", "direction of wave travel, anticlockwise from east"),
+    "width": ("m", "offshore end of the section"),
+    "h": ("m", "water depth"),
+    "N2": ("s-2", "squared buoyancy frequency"),
+    "pressure": ("Pa", "pressure anomaly"),
+    "u": ("m s-1", "offshore current"),
+    "v": ("m s-1", "alongshore current"),
+    "sea_level": ("m", "sea level"),
+    "wind_stress": ("N m-2", "alongshore wind stress at the coast"),
+    "phase_speed": ("m s-1", "phase speed"),
+    "phase_speed_error": ("m s-1", "estimated numerical error of the phase speed"),
+    "wind_coupling": ("s^0.5 m^-0.5", "wind coupling coefficient"),
+    "friction": ("m-1", "frictional decay and coupling coefficient"),
+    "burger": ("1", "Burger number"),
+    "pressure structure": ("s^-0.5 m^-0.5", "pressure structure"),
+    "velocity structure": ("m^1.5 s^0.5 kg-1", "alongshore velocity structure"),
+    "wall_weight": ("s^0.5 m^0.5", "projection weight of pressure on the coastal wall"),
+    "bottom_weight": ("s^0.5 m^0.5", "projection weight of pressure on the bottom"),
+    "amplitude": ("Pa s^0.5 m^0.5", "mode amplitude"),
+    "coastal sea level": ("m", "sea level at the coast"),
+    "modal sea level": ("m", "sea level anomaly"),
+    "explained_variance": ("1", "share of the variance of coastal sea level in the modes"),
+}
+
+
+def labelled(label: str, dims: Sequence[Hashable], data: Any, **attrs: str | int) -> xr.Variable:
+    """Wrap ``data`` with the units and long name listed under ``label``."""
+    units, long_name = _LABELS[label]
+    if label in ("depth", "level_depth"):
+        attrs["positive"] = "down"
+    return xr.Variable(dims, data, {"units": units, "long_name": long_name, **attrs})
+
+
+def level_coordinate(count: int) -> xr.Variable:
+    """Number the levels from the surface, and note which is the bottom in case some are dropped."""
+    return labelled("level", ("level",), np.arange(count), bottom=count - 1)
+
+
+def result_attrs(kind: str, **attrs: str | float) -> dict[str, str | float]:
+    """Return the global attributes of a result of the given kind."""
+    return {"xctw_result": kind, "xctw_format": FORMAT_VERSION, "xctw_version": __version__} | attrs
+
+
+def carried_coords(
+    source: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]
+) -> dict[Hashable, xr.Variable]:
+    """Return copies of the coordinates of ``source`` that lie on ``dims`` alone.
+
+    How they were stored is dropped, except for the calendar of times.
+    """
+    coords = {}
+    for name, coord in source.coords.items():
+        if set(coord.dims) <= set(dims):
+            variable = coord.variable.to_base_variable().compute().copy()
+            variable.encoding = {k: v for k, v in coord.encoding.items() if k == "calendar"}
+            if name in _LABELS and "units" not in variable.attrs:
+                variable.attrs = labelled(str(name), (), 0).attrs | variable.attrs
+            coords[name] = variable
+    return coords

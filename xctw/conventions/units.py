@@ -1,0 +1,95 @@
+"""Conversion of inputs to SI by their ``units`` attribute."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from xctw.conventions.constants import Array
+
+_WORDS = (
+    (r"kilomet(er|re)s?", "km"),
+    (r"centimet(er|re)s?", "cm"),
+    (r"millimet(er|re)s?", "mm"),
+    (r"met(er|re)s?", "m"),
+    (r"sec(ond)?s?", "s"),
+    (r"radians?", "rad"),
+    (r"degrees?", "deg"),
+    (r"newtons?", "n"),
+    (r"pascals?", "pa"),
+    (r"decibars?", "dbar"),
+    (r"dynes?", "dyn"),
+    (r"celsius", "c"),
+    (r"kelvins?", "k"),
+    (r"°", "deg"),
+    (r"²", "2"),
+    (r"\^|\*\*", ""),
+    (r"/\s*([a-z]+)(\d?)", lambda match: f"{match[1]}-{match[2] or 1}"),
+    (r"^1(?=[a-z]+-)", ""),
+    (r"[\s_*]|(?<!\d)\.", ""),
+)
+
+# For each kind of quantity: the factor to SI of every spelling, once `_WORDS` has shortened it.
+_FACTORS: dict[str, dict[str, float]] = {
+    "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
+    "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3},
+    "frequency": {"s-1": 1, "rads-1": 1},
+    "squared frequency": {"s-2": 1, "rad2s-2": 1},
+    "pressure": {"pa": 1, "nm-2": 1, "hpa": 1e2, "kpa": 1e3, "dbar": 1e4, "dyncm-2": 0.1},
+    "amplitude": {"pas0.5m0.5": 1},
+    "angle": {"rad": 1, "deg": np.pi / 180},
+    "longitude": {"degeast": 1, "dege": 1, "deg": 1},
+    "latitude": {"degnorth": 1, "degn": 1, "deg": 1},
+    "temperature": {"c": 1, "degc": 1, "k": 1, "degk": 1},
+    "salinity": dict.fromkeys(
+        ("1", "psu", "ppt", "pss", "pss78", "pss-78", "1e-3", "0.001", "gkg-1", "nondimensional"), 1
+    ),
+}
+
+
+def _shorten(units: object) -> str:
+    text = str(units).strip().lower()
+    for pattern, short in _WORDS:
+        text = re.sub(pattern, short, text)  # type: ignore[call-overload]
+    return text
+
+
+def conversion(variable: xr.DataArray, kind: str) -> tuple[float, float]:
+    """Return the factor and offset that take ``variable`` to SI (temperature to °C)."""
+    units = variable.attrs.get("units", "")
+    short = _shorten(units)
+    if not short:
+        return 1.0, 0.0
+    if short not in _FACTORS[kind]:
+        raise ValueError(
+            f"{variable.name} has units {units!r}, which is not a known unit of {kind}. Set its "
+            f'attrs["units"] to one of: {", ".join(_FACTORS[kind])}.'
+        )
+    return float(_FACTORS[kind][short]), -273.15 if short in ("k", "degk") else 0.0
+
+
+def to_si(variable: xr.DataArray, kind: str) -> xr.DataArray:
+    """Return ``variable`` in SI as float64, without attributes. Dask arrays stay lazy."""
+    factor, offset = conversion(variable, kind)
+    data = variable.variable.to_base_variable().astype(float).data
+    if (factor, offset) != (1, 0):
+        data = data * factor + offset
+    return xr.DataArray(data, dims=variable.dims, coords=variable.coords, name=variable.name)
+
+
+def si_values(variable: xr.DataArray, kind: str) -> Array:
+    """Return a NumPy copy of the values of ``variable`` in SI."""
+    factor, offset = conversion(variable, kind)
+    return np.asarray(variable.values, dtype=float) * factor + offset
+
+
+def positive_number(name: str, value: object, what: str, *, zero: bool = False) -> float:
+    """Return an option as a float, or raise unless it is positive (or, if allowed, zero)."""
+    try:
+        number = np.nan if isinstance(value, bool | str) else float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = np.nan
+    if not np.isfinite(number) or number < 0 or (number == 0 and not zero):
+        sign = "zero or a positive" if zero else "a positive"
+        raise ValueError(f"{name} must be {sign} number ({what}), not {value!r}.")
+    return number

@@ -1,0 +1,1 @@
+"""The eigenproblem of coastal-trapped waves: mesh, kernels and labelled results."""

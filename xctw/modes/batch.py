@@ -1,0 +1,125 @@
+"""Many sections at once, on all cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from xctw import progress
+from xctw.conventions.constants import Array
+from xctw.conventions.flags import Flag
+from xctw.modes import coefficients, structures
+from xctw.modes.basis import to_levels
+from xctw.modes.inputs import UNSOLVABLE, Drag, Stack
+from xctw.modes.solver import Section, refine
+
+_MOST_BYTES = 8e9
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The results for a stack of sections, on the grid ``x``, under the names users see."""
+
+    x: Array
+    arrays: dict[str, Array]
+    flags: np.ndarray
+
+
+def output_grid(x: Array, n: int) -> Array:
+    """Divide the intervals of ``x`` evenly, finely enough to draw and to integrate ``n`` modes.
+
+    The grid depends on nothing else, so a section has the same one whatever others come with it.
+    """
+    wanted, gaps = 25 * max(n, 4), np.diff(x)
+    parts = np.ceil(wanted * np.maximum(gaps / x[-1], 1 / len(gaps)) - 1e-9).astype(int)
+    pieces = [
+        np.linspace(a, b, k, endpoint=False) for a, b, k in zip(x, x[1:], parts, strict=False)
+    ]
+    return np.concatenate([*pieces, x[-1:]])
+
+
+def solve_all(
+    stack: Stack, drag: Drag, n: int, rigid_lid: bool, tolerance: float | None, workers: int | None
+) -> Waves:
+    """Solve every section. One that cannot be solved gets NaN and a flag."""
+    x, levels, total = output_grid(stack.x, n), 8 * max(n, 4) + 1, len(stack.f)
+    if 16 * total * n * len(x) * levels > _MOST_BYTES:
+        raise ValueError(
+            f"the structures of {n} modes on {total:,} sections would take more than "
+            f"{_MOST_BYTES / 1e9:g} GB. Ask for fewer modes, or for the sections in parts."
+        )
+    shapes = {
+        "phase_speed": (n,),
+        "phase_speed_error": (n,),
+        "wind_coupling": (n,),
+        "friction": (n, n),
+        "burger": (),
+        "pressure": (n, len(x), levels),
+        "velocity": (n, len(x), levels),
+        "wall_weight": (n, levels),
+        "bottom_weight": (n, len(x)),
+        "level_depth": (len(x), levels),
+        "h": (len(x),),
+    }
+    out = {name: np.empty((total, *shape)) for name, shape in shapes.items()}
+    flags = stack.flags.copy()
+    ends = np.searchsorted(x, stack.x[stack.count - 1], side="right")
+
+    def solve_one(k: int) -> None:
+        solution, end = None, ends[k]
+        if not flags[k] & int(UNSOLVABLE):
+            given = stack.x[: stack.count[k]], stack.h[k, : stack.count[k]]
+            section = Section.of(*given, stack.depth, stack.n2[k], stack.f[k])
+            solution, error, settled = refine(section, n, rigid_lid, tolerance)
+            if not settled:
+                flags[k] |= Flag.NOT_SOLVED if solution is None else Flag.NOT_CONVERGED
+        if solution is None:
+            for array in out.values():
+                array[k] = np.nan
+            return
+        profile, f = section.profile, section.f
+        pressure, velocity, depth = out["pressure"][k], out["velocity"][k], out["level_depth"][k]
+        out["phase_speed"][k] = solution.speed[1:]
+        out["phase_speed_error"][k] = error * solution.speed[1:]
+        out["h"][k] = np.interp(x, *given)
+        external = np.empty(levels + len(x) - 1)
+        evaluate = to_levels(len(solution.wall), levels)
+        structures.sample(solution, profile.scale, f, x, evaluate, pressure, velocity, external)
+        structures.level_depths(out["h"][k], profile.scale, depth)
+        structures.projection_weights(
+            pressure, external, depth, f, out["wall_weight"][k], out["bottom_weight"][k]
+        )
+        coefficients.friction(solution, profile, f, drag.x, drag.values[k], out["friction"][k])
+        coefficients.wind_coupling(solution, f, out["wind_coupling"][k])
+        out["burger"][k] = coefficients.burger(*given, profile, f)
+        if end < len(x):
+            pressure[:, end:] = velocity[:, end:] = depth[end:] = out["h"][k, end:] = np.nan
+
+    _run(solve_one, total, workers)
+    return Waves(x, out, flags)
+
+
+def _run(task: Callable[[int], None], total: int, workers: int | None) -> None:
+    """Call ``task`` for every section, with a progress bar if that takes long."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(workers or min(cores or 1, numba.config.NUMBA_NUM_THREADS), total)
+    waiting = iter(range(total))
+    with progress.bar("modes", total, "section") as bar:
+
+        def work() -> None:
+            try:
+                for k in waiting:
+                    task(k)
+                    bar.update()
+            finally:  # after an error or Ctrl-C in one thread, the others stop too
+                for _ in waiting:
+                    pass
+
+        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
+            helpers = [pool.submit(work) for _ in range(workers - 1)]
+            work()
+            for helper in helpers:
+                helper.result()

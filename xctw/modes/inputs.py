@@ -1,0 +1,247 @@
+"""Checking a Dataset of sections, and laying it out as plain arrays for the solver."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xctw.conventions import names
+from xctw.conventions.constants import EQUATORIAL_BAND, N2_FLOOR, Array, Index, coriolis
+from xctw.conventions.flags import Flag, Flags, mark
+from xctw.conventions.units import positive_number, si_values, to_si
+
+UNSOLVABLE = Flag.BAD_BOTTOM | Flag.BAD_N2 | Flag.EQUATORIAL
+
+_BY_HAND = (
+    "Cut sections first with ds.ctw.sections(...), or type one: xr.Dataset("
+    '{"h": ("x", h), "N2": ("depth", n2)}, coords={"x": x, "depth": depth, "lat": lat}).'
+)
+_RESERVED = ("x", "depth", "level", "mode", "mode_in")
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Sections in SI, with all further dimensions flattened into the first axis."""
+
+    sizes: dict[Hashable, int]
+    x: Array  # from zero
+    h: Array
+    count: Index  # of points on each section
+    depth: Array
+    n2: Array
+    f: Array
+    flags: Flags
+
+
+@dataclass(frozen=True)
+class Drag:
+    """The bottom drag (section, x) in m/s, linear between points that span the sections."""
+
+    x: Array
+    values: Array
+
+
+def _flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: str) -> Array:
+    shape = sizes | {dim: variable.sizes[dim] for dim in inner}
+    values = variable.variable.set_dims(shape).values
+    return np.array(values, order="C").reshape(-1, *values.shape[len(sizes) :])
+
+
+def _axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
+    """Return a coordinate in metres and ascending, and the order that makes it so."""
+    if ds[name].dims != (name,):
+        raise ValueError(f"{name} must be a dimension with its values ({meaning}). {_BY_HAND}")
+    values = si_values(ds[name], "length")
+    order = np.argsort(values)
+    values = values[order]
+    if not len(values) or not np.isfinite(values).all() or (np.diff(values) == 0).any():
+        raise ValueError(f"{name} is empty, or has NaN or repeated values. It must be {meaning}.")
+    if values[0] < 0:
+        raise ValueError(f"{name} has the negative value {values[0]:g} m. It must be {meaning}.")
+    return values, order
+
+
+def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
+    """Return the sections of ``ds``. Raise if none can be solved, and flag those that cannot."""
+    names.require_names(ds, ("h", "N2", "x", "depth"), "the Dataset", _BY_HAND)
+    x, x_order = _axis(ds, "x", "metres offshore from the coast")
+    depth, depth_order = _axis(ds, "depth", "metres, positive down")
+    if len(x) < 2:
+        raise ValueError("x has one point. Give h at two or more; equal depths make a flat bottom.")
+    h = to_si(ds["h"], "length").isel(x=x_order, missing_dims="ignore")
+    n2 = to_si(ds["N2"], "squared frequency").isel(depth=depth_order, missing_dims="ignore")
+    h = h if "x" in h.dims else h.expand_dims(x=len(x))
+    n2 = n2 if "depth" in n2.dims else n2.expand_dims(depth=len(depth))
+    f = _coriolis(ds)
+    width = to_si(ds["width"], "length") if "width" in ds.variables else xr.DataArray(np.inf)
+
+    parts = {"h": (h, "x"), "N2": (n2, "depth"), "f": (f, None), "width": (width, None)}
+    if isinstance(drag, xr.DataArray):
+        drag = _aligned_drag(drag, ds)
+        parts["drag"] = (drag, "x")
+    sizes: dict[Hashable, int] = {}
+    for name, (variable, own) in parts.items():
+        sizes |= {dim: size for dim, size in variable.sizes.items() if dim != own}
+        if clash := [dim for dim in variable.dims if dim != own and dim in _RESERVED]:
+            raise ValueError(f"{name} must not vary along {clash[0]}. Select or average along it.")
+    if 0 in sizes.values():
+        raise ValueError(
+            f"the Dataset holds no sections: its sizes are {sizes}. Check the selection."
+        )
+
+    bottom, profile, rotation = (
+        _flatten(h, sizes, "x"),
+        _flatten(n2, sizes, "depth"),
+        _flatten(f, sizes),
+    )
+    count = np.searchsorted(x, _flatten(width, sizes) * (1 + 1e-6), side="right")
+    present = np.arange(len(x)) < count[:, None]
+    problems: list[str] = []
+    flags = _check_bottom(x, bottom, present, problems)
+    flags |= _mend_n2(
+        depth, profile, np.where(present, np.nan_to_num(bottom), 0).max(axis=1), problems
+    )
+    flags |= _check_rotation(rotation, problems)
+    if (flags & UNSOLVABLE).all():
+        raise ValueError(" ".join(problems))
+    if x[-1] < min(10e3, np.nanmax(bottom[np.isfinite(bottom)])) and "units" not in ds["x"].attrs:
+        raise ValueError(
+            f"x ends at {x[-1]:g} m, less than the depth, so it looks like kilometres. Set "
+            'ds.x.attrs["units"] to "km", or to "m" if the section really is that narrow.'
+        )
+    if x[0] > 0:  # the coast is at x = 0, and the bottom is level from there to the first point
+        x, bottom, count = np.append(0, x), np.hstack([bottom[:, :1], bottom]), count + 1
+        flags |= Flag.EXTENDED_TO_COAST
+    stack = Stack(sizes, x, bottom, count, depth, profile, rotation, flags)
+    return stack, _drag_table(drag, stack)
+
+
+def _coriolis(ds: xr.Dataset) -> xr.DataArray:
+    if "lat" not in ds.variables:
+        if "f" not in ds.variables:
+            raise ValueError(
+                "no lat or f in the Dataset. Add one, as in ds.assign_coords(lat=-16)."
+            )
+        return to_si(ds["f"], "frequency")
+    lat = to_si(ds["lat"], "latitude").compute()
+    if (abs(lat) > 90).any():
+        raise ValueError(f"lat has the value {float(abs(lat).max()):g}, beyond 90 degrees.")
+    from_lat = lat.copy(data=coriolis(lat.values))
+    if "f" not in ds.variables:
+        return from_lat
+    # Changing one of the two and forgetting the other must not pass unnoticed.
+    f = to_si(ds["f"], "frequency").compute()
+    if (abs(abs(f.variable) - abs(from_lat.variable)) > 0.02 * abs(from_lat.variable) + 1e-7).any():
+        raise ValueError(
+            f"f and lat disagree (the first are {f.values.flat[0]:.3g} 1/s and "
+            f'{lat.values.flat[0]:g}°). Drop the one that you do not mean, as in ds.drop_vars("f").'
+        )
+    return f
+
+
+def _check_rotation(f: Array, problems: list[str]) -> Flags:
+    bad = ~(np.abs(f) >= coriolis(EQUATORIAL_BAND) * (1 - 1e-9)) | np.isinf(f)
+    if bad.any():
+        problems.append(
+            f"lat or f is NaN or within {EQUATORIAL_BAND:g}° of the equator (f = {f[bad][0]:.3g} "
+            "1/s), where waves are not trapped at the coast. Choose a place farther from it."
+        )
+    return mark(bad, Flag.EQUATORIAL)
+
+
+def _check_bottom(x: Array, h: Array, present: np.ndarray, problems: list[str]) -> Flags:
+    wrong = present & ~(np.isfinite(h) & (h > 0))
+    short = present.sum(axis=1) < 2
+    if wrong.any():
+        section, point = np.argwhere(wrong)[0]
+        value = h[section, point]
+        fix = (
+            "Depths are positive down, so use -h for heights, and the coast needs a wall of some depth."
+            if value <= 0
+            else "Fill the gap, or end the section before it with a variable `width`, in metres."
+        )
+        problems.append(
+            f"h is {'NaN' if np.isnan(value) else f'{value:g} m'} at x = {x[point]:g} m. {fix}"
+        )
+    elif short.any():
+        problems.append("width leaves h fewer than two points. Make it larger, or drop it.")
+    return mark(wrong.any(axis=1) | short, Flag.BAD_BOTTOM)
+
+
+def _mend_n2(depth: Array, n2: Array, deepest: Array, problems: list[str]) -> Flags:
+    """Bridge gaps in ``n2`` and raise values that are not positive, in place."""
+    flags = mark((deepest > depth[-1] * (1 + 1e-6)) & (len(depth) > 1), Flag.N2_EXTENDED)
+    for k in np.flatnonzero(~(np.isfinite(n2) & (n2 > 0)).all(axis=1)):
+        row, known = n2[k], np.isfinite(n2[k])
+        if not known.any() or (row[known].max() <= 0 and row[known].min() < 0):
+            flags[k] |= Flag.BAD_N2
+            if not any(problem.startswith("N2") for problem in problems):
+                problems.append(
+                    "N2 is nowhere positive. Check its sign: it is (g/ρ) dρ/d(depth), in 1/s²."
+                    if known.any()
+                    else "N2 is NaN at every depth. Give it in 1/s², at one depth at least."
+                )
+            continue
+        used = np.arange(len(depth)) <= np.searchsorted(depth, deepest[k])
+        below = depth > depth[known][-1]
+        flags[k] |= mark((used & below).any(), Flag.N2_EXTENDED)
+        flags[k] |= mark((used & ~known & ~below).any(), Flag.N2_GAP_BRIDGED)
+        flags[k] |= mark((used & (row <= 0)).any(), Flag.N2_FLOORED)
+        positive = row[known & (row > 0)]
+        # A floor must not outweigh a stratification that is weak on purpose.
+        floor = min(N2_FLOOR, positive.max() * 1e-3) if positive.size else 1e-14
+        row[:] = np.interp(depth, depth[known], np.where(row > 0, row, floor)[known])
+    return flags
+
+
+def _aligned_drag(drag: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    """Return ``drag`` in SI with a coordinate x, and with the Dataset's labels elsewhere."""
+    drag = to_si(drag.rename("drag"), "speed")
+    shared = {dim: ds[dim].values for dim in drag.indexes if dim != "x" and dim in ds.indexes}
+    try:
+        drag = xr.align(drag.sel(shared), ds, join="exact", exclude=["x"])[0]
+    except (KeyError, ValueError) as error:
+        raise ValueError(f"drag, on {dict(drag.sizes)}, does not cover these sections.") from error
+    if "x" not in drag.dims:
+        return drag.drop_vars("x", errors="ignore").expand_dims(x=[0.0])
+    if "x" not in drag.coords:
+        if drag.sizes["x"] != ds.sizes["x"]:
+            raise ValueError("drag has a dimension x without values. Give them, in metres.")
+        return drag.assign_coords(x=ds["x"].variable)
+    return drag
+
+
+def _drag_table(drag: float | xr.DataArray | Callable[[Array], Any], stack: Stack) -> Drag:
+    end = stack.x[-1]
+    if isinstance(drag, xr.DataArray):
+        given, order = _axis(drag.to_dataset(), "x", "metres offshore, for drag")
+        if len(given) > 1 and given[-1] < end / 100:
+            raise ValueError(
+                f"drag's x ends at {given[-1]:g} m and the sections' at {end:g} m. If it is in "
+                'kilometres, set drag.x.attrs["units"] = "km".'
+            )
+        x = np.union1d(given, [0, end])
+        rows = []
+        # NaN is allowed beyond a section's end, where a drag made from h has it.
+        for row, count in zip(_flatten(drag, stack.sizes, "x")[:, order], stack.count, strict=True):
+            keep = np.isfinite(row) | (given <= stack.x[max(count - 1, 0)])
+            rows.append(np.interp(x, given[keep], row[keep]) if keep.any() else np.nan * x)
+        values = np.where((stack.flags & UNSOLVABLE)[:, None] > 0, 0.0, rows)
+    elif callable(drag):
+        x = np.union1d(np.linspace(0, end, 1001), stack.x)
+        try:
+            values = np.broadcast_to(np.asarray(drag(x.copy()), dtype=float), x.shape)
+        except (TypeError, ValueError):  # a function written for one number at a time
+            values = np.array([drag(point) for point in x], dtype=float)
+    else:
+        what = "m/s; or a function of x, or a DataArray on x"
+        x, values = np.array([0, end]), np.full(2, positive_number("drag", drag, what, zero=True))
+    wrong = ~(np.isfinite(values) & (values >= 0))
+    if wrong.any():
+        where = x[np.argwhere(wrong)[0][-1]]
+        raise ValueError(
+            f"drag is {values[wrong][0]:g} at x = {where:g} m. It must be zero or more, in m/s."
+        )
+    return Drag(x, np.array(np.broadcast_to(values, (len(stack.f), len(x))), order="C"))

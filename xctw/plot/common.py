@@ -1,0 +1,62 @@
+"""What the figures share: axes, labels and the colours of the modes."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+
+def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
+    """Return the user's axes, or new ones, with their figure."""
+    if ax is None:
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    figure = ax.get_figure()
+    assert figure is not None
+    return figure.figure, ax  # type: ignore[return-value]
+
+
+def degrees(value: float, signs: str, digits: str = "g") -> str:
+    """Write a latitude (``signs`` "NS") or a longitude ("EW")."""
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):{digits}}°{signs[int(value < 0)] if value % 180 else ''}"
+
+
+def degree_ticks(signs: str) -> FuncFormatter:
+    """Return the formatter of an axis of latitude or longitude."""
+    return FuncFormatter(lambda value, _: degrees(value, signs))
+
+
+def along_coast(
+    data: xr.Dataset | xr.DataArray, along: str
+) -> tuple[xr.DataArray, str, FuncFormatter | None]:
+    """Return the coordinate ``along`` in the units drawn, its label and its tick formatter."""
+    choices = {"y": "Distance along the coast (km)", "lat": "Latitude", "lon": "Longitude"}
+    if along not in choices:
+        raise ValueError(f'along must be "y", "lat" or "lon", not {along!r}.')
+    if along not in data.coords or data[along].ndim != 1:
+        raise ValueError(f"this figure needs several sections, with a coordinate {along} on them.")
+    values = data[along].reset_coords(drop=True)
+    if along == "y":
+        return values / 1e3, choices[along], None
+    if along == "lon":
+        values = values.copy(data=np.unwrap(values.values, period=360))
+    return values, choices[along], degree_ticks("NS" if along == "lat" else "EW")
+
+
+def only_dims(data: xr.DataArray, *dims: object) -> xr.DataArray:
+    """Return ``data`` on ``dims``, in that order, after dropping others of length one."""
+    extra = [dim for dim in data.dims if dim not in dims]
+    for dim in extra:
+        if data.sizes[dim] != 1:
+            raise ValueError(
+                f"{data.name} has {data.sizes[dim]} entries along {dim}, and this figure shows "
+                f"one. Choose it first, as in .isel({dim}=0)."
+            )
+    data = data.squeeze(extra)
+    if "mode" in dims and "mode" not in data.dims:
+        data = data.expand_dims("mode")
+    if missing := [str(dim) for dim in dims if dim not in data.dims]:
+        raise ValueError(f"this figure needs {data.name} along {missing[0]}; it has {data.dims}.")
+    return data.transpose(*dims)

@@ -1,0 +1,138 @@
+"""Figures of the modes."""
+
+import cmocean
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from xctw.conventions import names
+from xctw.plot.common import along_coast, degrees, one_panel, only_dims
+
+_FIX = "Draw the result of sections.ctw.modes(n)."
+_COLUMNS = 4
+
+
+def structures(
+    modes: xr.Dataset,
+    *,
+    lat: float | None = None,
+    width: float | None = None,
+    depth: float | None = None,
+) -> Figure:
+    """Draw N² and the modes of one section, as in Fig. 3 of Illig et al. (2018).
+
+    Pressure is in colour, and its zero is the thick line. Alongshore velocity is in thin
+    contours, dashed against the way the waves travel, at ±2, 5, 10, 20 and 50% of its peak. Each
+    is scaled by its largest magnitude.
+
+    Parameters
+    ----------
+    lat : float, optional
+        Draw the section nearest to this latitude. Not needed if there is only one.
+    width, depth : float, optional
+        How far offshore and how far down to draw, in m. By default the whole section.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import xctw
+    >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=[-12, -16])
+    >>> figure = sections.ctw.modes(3).ctw.plot.structures(lat=-16, width=150e3)
+    """
+    needed = ("pressure", "velocity", "phase_speed", "friction", "burger", "level_depth", "N2", "h")
+    names.require_names(modes, needed, "the modes", _FIX)
+    if lat is not None:
+        names.require_names(modes, ("lat",), "the modes", "Choose the section with .isel instead.")
+        away = abs(modes["lat"] - lat).compute()
+        if away.min() > 1:
+            raise ValueError(f"no section is within a degree of lat={lat:g}. South is negative.")
+        modes = modes.isel(away.argmin(...)) if away.ndim else modes
+    pressure, velocity = (only_dims(modes[name], "mode", "x", "level") for name in needed[:2])
+    inside = only_dims(modes["h"], "x").notnull().values
+    if not inside.any():
+        raise ValueError("this section has no modes: its flag says why. Choose another.")
+    z = only_dims(modes["level_depth"], "x", "level").values[inside]
+    x = np.broadcast_to(modes["x"].values[inside, None] / 1e3, z.shape)
+
+    count = len(pressure)
+    rows, columns = -(-count // _COLUMNS), min(count, _COLUMNS)
+    figure, axes = plt.subplots(
+        rows, columns + 1, sharey=True, squeeze=False, width_ratios=[0.55] + [1] * columns,
+        figsize=(2.8 * columns + 3, 3.4 * rows + 0.4), layout="constrained",
+    )  # fmt: skip
+    for ax in axes[:, 0]:
+        ax.semilogx(only_dims(modes["N2"], "depth"), modes["depth"], "k")
+        ax.set(xlabel="$N^2$ (s$^{-2}$)", ylabel="Depth (m)", ylim=(depth or z.max(), 0))
+    panels = axes[:, 1:].ravel()
+    for ax in panels[count:]:
+        ax.set_visible(False)
+    shares = np.array([0.02, 0.05, 0.1, 0.2, 0.5])
+    for ax, p, v in zip(panels, pressure, velocity, strict=False):
+        number = int(p["mode"])
+        mode = modes.sel(mode=number) if "mode" in modes.dims else modes
+        p, v = (field.values[inside] / np.nanmax(np.abs(field.values)) for field in (p, v))
+        image = ax.contourf(x, z, p, np.linspace(-1, 1, 42), cmap=cmocean.cm.balance)
+        ax.contour(x, z, p, [0], colors="k", linewidths=1.4)
+        ax.contour(x, z, v, np.r_[-shares[::-1], shares], colors="0.2", linewidths=0.5)
+        ax.fill_between(x[:, 0], z[:, -1], z.max(), color="0.65", zorder=3)
+        decay = mode["friction"].sel(mode_in=number) if "mode_in" in mode.dims else np.nan
+        ax.set_title(
+            f"Mode {number}: $c$ = {mode['phase_speed'].values.item():.2f} m/s\n"
+            f"$a_{{nn}}$ = {1e6 * np.asarray(decay).item():.2f} per 1000 km",
+            fontsize="medium",
+            pad=9,
+        )
+        ax.set(xlabel="Distance offshore (km)", xlim=(0, width / 1e3 if width else x.max()))
+    figure.colorbar(
+        image, ax=axes, label="Pressure / its peak", ticks=np.linspace(-1, 1, 5), pad=0.01
+    )
+    where = f"{degrees(modes['lat'].values.item(), 'NS', '.1f')}, " if "lat" in modes.coords else ""
+    figure.suptitle(
+        f"{where}Burger number {modes['burger'].values.item():.2g}. Contours: alongshore velocity"
+    )
+    return figure
+
+
+def phase_speed(modes: xr.Dataset, *, along: str = "lat", ax: Axes | None = None) -> Figure:
+    """Draw each mode's phase speed (m/s, on a logarithmic axis) along the coast.
+
+    Parameters
+    ----------
+    along : {"lat", "lon", "y"}, default "lat"
+        The horizontal axis.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import xctw
+    >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-11, -13))
+    >>> figure = sections.ctw.modes(4).ctw.plot.phase_speed()
+    """
+    names.require_names(modes, ("phase_speed",), "the modes", _FIX)
+    position, label, ticks = along_coast(modes, along)
+    speeds = only_dims(modes["phase_speed"], "mode", *position.dims)
+    figure, ax = one_panel(ax, (7.5, 4))
+    for speed in speeds:
+        number = int(speed["mode"])
+        marker = "o" if len(position) < 20 else ""
+        ax.plot(position, speed, color=f"C{number - 1}", marker=marker, label=f"Mode {number}")
+    ax.set(xlabel=label, ylabel="Phase speed (m/s)", yscale="log")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    if ticks:
+        ax.xaxis.set_major_formatter(ticks)
+    ax.grid(alpha=0.3)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure

@@ -1,0 +1,108 @@
+"""Figures of series along the coast."""
+
+import cmocean
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from xctw.plot.common import along_coast, one_panel, only_dims
+
+_COLUMNS = 4
+
+
+def hovmoller(
+    series: xr.DataArray, *, along: str = "y", limit: float | None = None, ax: Axes | None = None
+) -> Figure:
+    """Draw a series against distance along the coast and time, with a panel for each mode.
+
+    Time runs upward and ``y`` the way the waves travel, so their crests rise to the right.
+
+    Parameters
+    ----------
+    along : {"y", "lat", "lon"}, default "y"
+        The horizontal axis.
+    limit : float, optional
+        The colours run from ``-limit`` to ``limit``, in the series' units. By default each
+        panel has its own, at the 99th percentile of the magnitude.
+    ax : Axes, optional
+        Where to draw a single panel.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import xctw
+    >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-11, -13))
+    >>> figure = sections.sea_level.isel(x=0).ctw.plot.hovmoller()
+    """
+    position, label, ticks = along_coast(series, along)
+    if (
+        along == "y"
+        and len(position) > 1
+        and abs(np.sign(np.diff(position)).sum()) < len(position) - 1
+    ):
+        raise ValueError(
+            'y is not in order, as on a coast across the equator. Use along="lat", or sort by y.'
+        )
+    by_mode = "mode" in series.coords
+    fields = only_dims(series, *["mode"] * by_mode, "time", *position.dims).compute()
+    fields = fields.isel({position.dims[0]: np.argsort(position.values)}).sortby("time")
+    panels = list(fields) if by_mode else [fields]
+    if len(panels) == 1:
+        figure, ax = one_panel(ax, (5.5, 5.5))
+        axes = np.array([ax])
+    elif ax is None:
+        rows, columns = -(-len(panels) // _COLUMNS), min(len(panels), _COLUMNS)
+        figure, axes = plt.subplots(
+            rows,
+            columns,
+            sharey=True,
+            figsize=(3 * columns + 0.6, 5.5 * rows),
+            layout="constrained",
+        )
+        axes = axes.ravel()
+    else:
+        raise ValueError("one ax holds one mode. Choose it first, as in .sel(mode=1).")
+
+    time, time_label = _time_axis(fields["time"])
+    name, units = series.attrs.get("long_name", series.name or ""), series.attrs.get("units")
+    for k, (axis, field) in enumerate(zip(axes, panels, strict=False)):
+        sizes = np.abs(field.values[np.isfinite(field.values)])
+        top = limit or (np.percentile(sizes, 99) if sizes.size else 0) or 1
+        image = axis.pcolormesh(
+            np.sort(position.values), time, field.values, cmap=cmocean.cm.balance, vmin=-top, vmax=top,
+            shading="nearest", rasterized=True,
+        )  # fmt: skip
+        bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
+        bar.set_label(f"{name[:1].upper()}{name[1:]}" + (f" ({units})" if units else ""))
+        bar.ax.locator_params(nbins=4)
+        axis.set(xlabel=label, ylabel=time_label if k % _COLUMNS == 0 else "", facecolor="0.7")
+        if by_mode:
+            axis.set_title(f"Mode {int(field['mode'])}", fontsize="medium")
+        if ticks:
+            axis.xaxis.set_major_formatter(ticks)
+        if time.dtype.kind == "M":
+            axis.yaxis.set_major_locator(locator := AutoDateLocator(maxticks=9))
+            axis.yaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    for axis in axes[len(panels) :]:
+        axis.set_visible(False)
+    return figure
+
+
+def _time_axis(time: xr.DataArray) -> tuple[np.ndarray, str]:
+    """Return times that Matplotlib can draw, and their label."""
+    values = time.values
+    if values.dtype.kind == "M":
+        years = dict.fromkeys(map(str, values[[0, -1]].astype("datetime64[Y]")))
+        return values, f"Date ({' to '.join(years)})"
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "D"), "Time (days)"
+    if values.dtype.kind == "O":  # a model calendar
+        days = [(value - values[0]).total_seconds() / 86400 for value in values]
+        return np.array(days), f"Days since {values[0]}"
+    return values, f"Time ({time.attrs['units']})" if "units" in time.attrs else "Time"
