@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import eigsh
 
 
-def baseline_speeds(x, h, depth, n2, f, n=4, dx=2e3, levels=100, crowding=1):
+def baseline_speeds(x, h, depth, n2, f, n=4, dx=2e3, levels=100, crowding=1, gravity=9.81):
     """Return the free-surface speeds. ``crowding`` above 1 draws the levels to the surface."""
     f = abs(f)
     columns = np.linspace(0, x[-1], round(x[-1] / dx) + 1)
@@ -42,12 +42,16 @@ def baseline_speeds(x, h, depth, n2, f, n=4, dx=2e3, levels=100, crowding=1):
     mass = along(last, dz)[last][:, last].toarray()
     weights = f**2 / np.interp(z[-1, 1:] - dz / 2, depth, n2) / dz
     vertical = along(last, weights, ((1, -1), (-1, 1)))[last][:, last].toarray()
-    vertical[0, 0] += f**2 / 9.81
+    vertical[0, 0] += f**2 / gravity
     squares, vectors = linalg.eigh(vertical, mass)
     offshore = (mass @ vectors * np.sqrt(np.abs(squares))) @ (mass @ vectors).T
 
     k = assemble(corners, element) + assemble(last[None], offshore[None])
-    k += along(number[:, 0], np.full(len(columns) - 1, dx * f**2 / 9.81))
+    k += along(number[:, 0], np.full(len(columns) - 1, dx * f**2 / gravity))
     b = along(number[0], np.diff(z[0])) + along(number[:, -1], np.diff(bottom))
-    values = eigsh(k, n + 1, M=b, sigma=0, v0=np.ones(z.size), return_eigenvectors=False)
-    return f / np.sort(values)[1:]
+    options = {"v0": np.ones(z.size), "return_eigenvectors": False}
+    if (np.diff(bottom) >= 0).all():
+        speeds = f / eigsh(k, n + 1, M=b, sigma=0, **options)
+    else:  # B is indefinite, so K must give the inner product
+        speeds = f * eigsh(b, n + 1, M=k, which="LA", **options)
+    return np.sort(speeds)[::-1][1:]

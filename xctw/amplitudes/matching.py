@@ -42,17 +42,19 @@ def paired(
         )
     data, modes = aligned
     # A scalar label picks its own entry from the other side.
-    for dim in set(modes.indexes) - set(data.dims) - set(_OWN_DIMS):
-        if dim in data.coords and data[dim].ndim == 0:
-            modes = _pick(modes, str(dim), data[dim])
+    data, modes = _picked(data, modes), _picked(modes, data)
     _check_alike(data, modes)
     return data, modes
 
 
-def _pick(ds: xr.Dataset, dim: str, label: xr.DataArray) -> xr.Dataset:
-    if label.values not in ds[dim].values:
-        raise ValueError(f"the modes have no {dim} = {label.values}. {_FIX}")
-    return ds.sel({dim: label.values})
+def _picked(ds: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    for dim in set(ds.indexes) - set(_OWN_DIMS):
+        if dim in other.coords and other[dim].ndim == 0:
+            label = other[dim].values
+            if label not in ds[dim].values:
+                raise ValueError(f"{dim} = {label} is not in both the data and the modes. {_FIX}")
+            ds = ds.sel({dim: label})
+    return ds
 
 
 def _placed(ds: xr.Dataset) -> bool:

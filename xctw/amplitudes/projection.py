@@ -135,7 +135,9 @@ def _boundary(sections: xr.Dataset) -> tuple[Array, int, np.ndarray]:
             "not be empty. Select along time or section only."
         )
     x = si_values(sections["x"], "length")
-    if x.min() != 0 and x.min() > np.diff(np.sort(x)).max(initial=0):
+    if x.min() > np.diff(np.sort(x)).max(initial=0) or (
+        x.min() and "xctw_result" in sections.attrs
+    ):
         raise ValueError(
             f"x starts {x.min():g} m offshore. Keep the coast, at x = 0, in the sections."
         )

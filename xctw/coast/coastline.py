@@ -10,48 +10,7 @@ from xctw.coast import sphere
 from xctw.coast.grid import Grid
 from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
 
-# Enclosed water smaller than this (m²) is a lake: Superior is, the Caspian and Black Seas are not.
-_LAKE_AREA = 1e11
 _SMOOTHING_PASSES = 8
-
-
-def _touching_edge(labels: np.ndarray, count: int) -> Mask:
-    rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
-    return np.bincount(rim, minlength=count + 1) > 0
-
-
-def _cell_areas(grid: Grid) -> Array:
-    """Return the cells' areas (m²), from a coarse sample, which is enough to size a lake."""
-    stride = max(1, min(grid.shape) // 32)
-    j, i = np.meshgrid(*(np.arange(0.0, n, stride) for n in grid.shape), indexing="ij")
-    _, along_j, along_i = grid.frame(j, i)
-    area = np.linalg.norm(np.cross(along_j, along_i), axis=-1) * EARTH_RADIUS**2
-    return area.repeat(stride, 0).repeat(stride, 1)[: grid.shape[0], : grid.shape[1]]
-
-
-def open_sea(grid: Grid, wet: Mask, island_size: float) -> Mask:
-    """Return ``wet`` without its lakes, and with islands under ``island_size`` (m) drowned."""
-    labels, count = ndimage.label(wet)
-    if count > 1:
-        area = np.bincount(labels.ravel(), _cell_areas(grid).ravel())
-        area[0] = 0
-        # Water at the edge of the grid may be a corner of the sea, so less of it is enough.
-        least = np.where(_touching_edge(labels, count), 0.1, 1) * area.max()
-        wet = (area >= np.minimum(least, _LAKE_AREA))[labels]
-
-    labels, count = ndimage.label(~wet, structure=np.ones((3, 3)))
-    if count == 0:
-        return wet
-    boxes = np.array([[j.start, j.stop, i.start, i.stop] for j, i in ndimage.find_objects(labels)])
-    j0, j1, i0, i1 = boxes.T
-    _, along_j, along_i = grid.frame((j0 + j1 - 1) / 2, (i0 + i1 - 1) / 2)
-    across = EARTH_RADIUS * np.maximum(
-        (j1 - j0) * np.linalg.norm(along_j, axis=-1), (i1 - i0) * np.linalg.norm(along_i, axis=-1)
-    )
-    land = across >= island_size
-    if not land.any():  # a small domain sees only a small piece of its mainland
-        land = _touching_edge(labels, count)[1:] & (across == across.max())
-    return ~np.concatenate([[False], land])[labels]
 
 
 def trace(grid: Grid, sea: Mask) -> list[Array]:

@@ -62,6 +62,8 @@ class Roms:
         moving = [v for q in ("temperature", "sea level") if (v := names.find(ds, q)) is not None]
         times = [dim for dim in times if any(dim in v.dims for v in moving)] or times
         self.time = times[0] if times else None
+        if self.time and not ds.sizes[self.time]:
+            raise ValueError(f"the Dataset has no times left on {self.time}. Check the selection.")
 
     def _fixed(self, variable: xr.DataArray) -> xr.DataArray:
         """Drop the time dimension that joining files gives to variables that have none."""
@@ -83,7 +85,9 @@ class Roms:
         variable = names.find(self.ds, quantity)
         if variable is None:
             return None
-        variable = self._ordered(variable)
+        # Positions count as the field's own if they lie on its dimensions, however it was opened.
+        positions = [name for name in self.ds.data_vars if str(name).startswith(("lon_", "lat_"))]
+        variable = self._ordered(self.ds.set_coords(positions)[variable.name])
         expected = (*([self.time] if self.time else []), *(["s_rho"] if levels else []))
         if variable.dims[:-2] != expected:
             raise ValueError(
@@ -190,6 +194,9 @@ class Roms:
         """
         grid, wet = self.bathymetry.grid, self.bathymetry.wet
         shape = variable.shape[-2:]
+        if variable.dims[-2:] == ("eta_rho", "xi_rho"):  # already on the tracer cells
+            rows = np.arange(len(cells))
+            return sparse.csr_array((np.ones(len(cells)), (rows, cells)), (len(cells), wet.size))
         here = np.array(np.unravel_index(cells, grid.shape))[:, :, None]
         step = np.eye(2, dtype=int)[axis][:, None, None] * np.array([-1, 1])
         beside = here + step
@@ -197,7 +204,7 @@ class Roms:
         beside = np.where(exists, beside, here)
 
         lon, lat = (f"{name}_{'vu'[axis]}" for name in ("lon", "lat"))
-        if lon in self.ds.variables and lat in self.ds.variables:
+        if all(name in variable.coords for name in (lon, lat)):
             # Going by position is right however each grid was subset or flipped.
             tree = KDTree(
                 sphere.to_vectors(self._plane(self.ds[lon]), self._plane(self.ds[lat])).reshape(

@@ -10,6 +10,7 @@ from xctw.coast.hydrography import layers_at
 from xctw.coast.place import Place
 from xctw.coast.relief import read_relief
 from xctw.coast.roms import Roms, is_roms
+from xctw.coast.sea import open_sea
 from xctw.coast.stations import Stations, find_stations
 from xctw.conventions.constants import EQUATORIAL_BAND, coriolis
 from xctw.conventions.flags import Flag, flag_variable, mark, warn_once
@@ -38,6 +39,7 @@ def sections(
     grid: xr.Dataset | None = None,
     coast_smoothing: float = 200e3,
     island_size: float = 150e3,
+    inlet_width: float = 30e3,
     min_depth: float = 10.0,
     bottom_smoothing: float = 0.0,
     monotonic: bool = True,
@@ -69,6 +71,8 @@ def sections(
         Distance over which the coast's direction is smoothed, in m: four σ of a Gaussian.
     island_size : float, default 150e3
         Land less than this across, in m, is not coast, and sections pass over it.
+    inlet_width : float, default 30e3
+        The coast runs across the mouths of inlets and straits narrower than this, in m.
     min_depth : float, default 10
         Shallower water is deepened to this, in m.
     bottom_smoothing : float, default 0
@@ -103,13 +107,16 @@ def sections(
     >>> levitus = xctw.tutorial.open_dataset("peru_levitus")
     >>> cut = relief.ctw.sections(lat=[-12, -16], hydrography=levitus)
     >>> cut.lon.values.round(1)
-    array([-77.2, -74. ])
+    array([-77.1, -74. ])
     """
     place = Place.parse(lat, lon, start, end)
     spacing = spacing if spacing is None else positive_number("spacing", spacing, "metres")
     width = width if width is None else positive_number("width", width, "metres")
     coast_smoothing = positive_number("coast_smoothing", coast_smoothing, "metres")
+    if coast_smoothing < 1e3:
+        raise ValueError(f"coast_smoothing={coast_smoothing:g} is too short. It is in metres.")
     island_size = positive_number("island_size", island_size, "metres", zero=True)
+    inlet_width = positive_number("inlet_width", inlet_width, "metres", zero=True)
     min_depth = positive_number("min_depth", min_depth, "metres", zero=True)
     bottom_smoothing = positive_number("bottom_smoothing", bottom_smoothing, "metres", zero=True)
 
@@ -117,7 +124,7 @@ def sections(
     run = Roms(ds) if is_roms(ds) else None
     reach = max(width or 0, transects.FARTHEST) + coast_smoothing
     bathymetry = run.bathymetry if run else read_relief(ds, place.box(reach), place.text)
-    sea = coastline.open_sea(bathymetry.grid, bathymetry.wet, island_size)
+    sea = open_sea(bathymetry.grid, bathymetry.wet, island_size, inlet_width)
     if sea.all() or not sea.any():
         what = "no water" if not sea.any() else f"no land of island_size={island_size:g} m or more"
         raise ValueError(
@@ -188,6 +195,7 @@ def sections(
         "sections",
         coast_smoothing=coast_smoothing,
         island_size=island_size,
+        inlet_width=inlet_width,
         min_depth=min_depth,
         bottom_smoothing=bottom_smoothing,
     )

@@ -1,6 +1,6 @@
 """The matrices K and B of the weak form K F = (f/c) B F.
 
-The water column at x is mapped to 0 ≤ ζ ≤ 1 by d = scale (exp(ζ Ξ(x)) − 1). The unknowns at a
+The water column at x is mapped to 0 ≤ ζ ≤ 1 by ζ = ξ(d)/Ξ(x), Ξ = ξ(h). The unknowns at a
 node are the pressures at the Lobatto points less the bottom pressure, and then the bottom
 pressure. Depth-uniform flow thus has one unknown of its own, which rounding cannot swamp
 however weak the stratification.
@@ -13,9 +13,9 @@ import numpy as np
 from xctw.conventions.constants import Array
 from xctw.modes import dense
 from xctw.modes.basis import Basis
-from xctw.modes.jit import kernel
+from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
-from xctw.modes.profile import Profile, lookup
+from xctw.modes.profile import Profile, Stretch, lookup, stretched
 from xctw.modes.quads import load, madd, store
 
 GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
@@ -23,19 +23,20 @@ _SIMPSON = (1 / 6, 4 / 6, 1 / 6)
 
 
 @kernel
-def stretched_depths(h: Array, scale: float) -> Array:
+def stretched_depths(h: Array, stretch: Stretch) -> Array:
     """Return Ξ at the nodes."""
     total = np.empty(len(h))
     for node in range(len(h)):
-        total[node] = math.log1p(h[node] / scale)
+        total[node] = stretched(stretch, h[node])
     return total
 
 
 @kernel
-def thicknesses(total: float, scale: float, basis: Basis, out: Array) -> None:
+def thicknesses(total: float, stretch: Stretch, basis: Basis, out: Array) -> None:
     """Fill ``out`` with the weights of ∫ dz at the Lobatto points of a column."""
     for j in range(len(out)):
-        out[j] = basis.weights[j] * total * scale * math.exp(total * basis.nodes[j])
+        rising = math.exp(stretch.start + total * basis.nodes[j])
+        out[j] = basis.weights[j] * total * stretch.scale * (rising + 1 / rising) / 2
 
 
 @kernel
@@ -84,9 +85,9 @@ def vertical_stiffness(total: Array, profile: Profile, basis: Basis, compliance:
     return stiffness
 
 
-@kernel
+@helper
 def _add_horizontal(
-    k: Array, length: float, total: Array, first: int, scale: float, basis: Basis, work: Array
+    k: Array, length: float, total: Array, first: int, stretch: Stretch, basis: Basis, work: Array
 ) -> None:
     """Add an element's ∬ FₓQₓ to the upper triangle of ``k``.
 
@@ -107,7 +108,7 @@ def _add_horizontal(
     for t in GAUSS:
         value, slope = shape(t), shape_slope(t, length)
         here = blend(value, total, first)
-        thicknesses(here, scale, basis, dz)
+        thicknesses(here, stretch, basis, dz)
         rate = blend(slope, total, first) / here
         # The last polynomial is the constant: the sum of all the others, with no derivative.
         depth = 0.0
@@ -188,8 +189,8 @@ def offshore_modes(stiffness: Array, dz: Array) -> tuple[Array, Array]:
     return slowness, modes
 
 
-@kernel
-def add_column(k: Array, values: Array, weight: float) -> None:
+@helper
+def _add_column(k: Array, values: Array, weight: float) -> None:
     """Add weight × (Σ values × F)(Σ values × Q), summed over the first node's Lobatto points."""
     last = len(values) - 1
     whole = 0.0
@@ -206,7 +207,7 @@ def add_column(k: Array, values: Array, weight: float) -> None:
 def factorise(
     x: Array,
     total: Array,
-    scale: float,
+    stretch: Stretch,
     basis: Basis,
     stiffness: Array,
     f: float,
@@ -231,7 +232,7 @@ def factorise(
     for e in range(elements):
         first = 2 * e
         length = x[first + 2] - x[first]
-        _add_horizontal(k, length, total, first, scale, basis, work)
+        _add_horizontal(k, length, total, first, stretch, basis, work)
         for a in range(3):
             weight, corner = f * f * length * _SIMPSON[a], a * size
             for i in range(size):
@@ -254,11 +255,11 @@ def factorise(
 
     k[last, last] += shift * steps[-1]
     dz, column = work[0, 0], work[1, 0]
-    thicknesses(total[-1], scale, basis, dz)
+    thicknesses(total[-1], stretch, basis, dz)
     for n in range(size):
         for j in range(size):
             column[j] = dz[j] * offshore[n, j]
-        add_column(k, column, decay[n])
+        _add_column(k, column, decay[n])
     for i in range(size):
         for j in range(3 * size):
             panels[elements, i, j] = k[i, j]

@@ -7,9 +7,9 @@ import numpy as np
 from xctw.conventions.constants import Array
 from xctw.modes import dense
 from xctw.modes.assembly import GAUSS
-from xctw.modes.jit import kernel
+from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
-from xctw.modes.profile import Profile, lookup
+from xctw.modes.profile import Profile, lookup, stretched
 from xctw.modes.solver import Solution
 from xctw.modes.structures import offshore_shares
 
@@ -87,13 +87,13 @@ def friction(
                 out[n - 1, m - 1] += rate[n, a] * weight
 
 
-@kernel
+@helper
 def _mean_n2(profile: Profile, depth: float, reach: float) -> float:
     """Return the mean N² within ``reach`` of ``depth``."""
     reach = max(reach, 1e-6 * depth)
     top, bottom = max(depth - reach, 0.0), max(depth, 0.0) + reach
-    above = lookup(profile.buoyancy, math.log1p(top / profile.scale) / profile.step)
-    below = lookup(profile.buoyancy, math.log1p(bottom / profile.scale) / profile.step)
+    above = lookup(profile.buoyancy, stretched(profile.stretch, top) / profile.step)
+    below = lookup(profile.buoyancy, stretched(profile.stretch, bottom) / profile.step)
     return (below - above) / (bottom - top)
 
 
@@ -113,4 +113,4 @@ def burger(x: Array, h: Array, profile: Profile, f: float) -> float:
         if i:
             weighted += (h[i] - h[i - 1]) ** 2 / (x[i] - x[i - 1])
             descent += abs(h[i] - h[i - 1])
-    return profile.stretched[-1] / deepest * weighted / max(descent, 1e-300) / f
+    return profile.radius[-1] / deepest * weighted / max(descent, 1e-300) / f

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import Array
-from xctw.modes.jit import inlined, kernel
+from xctw.modes.jit import helper, inlined, kernel
 from xctw.modes.quads import add_up, at, load, madd, store
 
 
@@ -56,7 +56,7 @@ def eliminate(a: Array, pivots: int) -> bool:
         r2 = 1 / math.sqrt(a[i + 2, i + 2] - u02 * u02 - u12 * u12)
         u23 = (a[i + 2, i + 3] - u02 * u03 - u12 * u13) * r2
         r3 = 1 / math.sqrt(a[i + 3, i + 3] - u03 * u03 - u13 * u13 - u23 * u23)
-        if not math.isfinite(r0 + r1 + r2 + r3):
+        if not r0 + r1 + r2 + r3 < math.inf:
             return False
         for r in range(4):
             store(a, (i + r, i), 0.0)
@@ -129,7 +129,7 @@ def dot(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@helper
 def eigenpairs(a: Array) -> tuple[Array, Array]:
     """Return the eigenvalues of a symmetric matrix, ascending, and its eigenvectors as rows."""
     values, vectors = np.linalg.eigh(a)

@@ -33,6 +33,7 @@ class Stack:
     n2: Array
     f: Array
     flags: Flags
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
     n2 = to_si(ds["N2"], "squared frequency").isel(depth=depth_order, missing_dims="ignore")
     h = h if "x" in h.dims else h.expand_dims(x=len(x))
     n2 = n2 if "depth" in n2.dims else n2.expand_dims(depth=len(depth))
-    f = _coriolis(ds)
+    notes: list[str] = []
+    f = _coriolis(ds, notes)
     width = to_si(ds["width"], "length") if "width" in ds.variables else xr.DataArray(np.inf)
 
     parts = {"h": (h, "x"), "N2": (n2, "depth"), "f": (f, None), "width": (width, None)}
@@ -96,7 +98,9 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
         _flatten(n2, sizes, "depth"),
         _flatten(f, sizes),
     )
-    count = np.searchsorted(x, _flatten(width, sizes) * (1 + 1e-6), side="right")
+    # A width excuses NaN beyond it, and never cuts off depths that are given.
+    given = len(x) - np.isfinite(bottom)[:, ::-1].argmax(axis=1)
+    count = np.maximum(given, np.searchsorted(x, _flatten(width, sizes) * (1 + 1e-6), side="right"))
     present = np.arange(len(x)) < count[:, None]
     problems: list[str] = []
     flags = _check_bottom(x, bottom, present, problems)
@@ -106,43 +110,44 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
     flags |= _check_rotation(rotation, problems)
     if (flags & UNSOLVABLE).all():
         raise ValueError(" ".join(problems))
-    if x[-1] < min(10e3, np.nanmax(bottom[np.isfinite(bottom)])) and "units" not in ds["x"].attrs:
+    descent = np.ptp(bottom[present & ((flags & UNSOLVABLE) == 0)[:, None]])
+    if x[-1] < min(2e3, descent) and "units" not in ds["x"].attrs:
         raise ValueError(
-            f"x ends at {x[-1]:g} m, less than the depth, so it looks like kilometres. Set "
+            f"x ends at {x[-1]:g} m, less than h changes by, so it looks like kilometres. Set "
             'ds.x.attrs["units"] to "km", or to "m" if the section really is that narrow.'
         )
     if x[0] > 0:  # the coast is at x = 0, and the bottom is level from there to the first point
         x, bottom, count = np.append(0, x), np.hstack([bottom[:, :1], bottom]), count + 1
         flags |= Flag.EXTENDED_TO_COAST
-    stack = Stack(sizes, x, bottom, count, depth, profile, rotation, flags)
+    stack = Stack(sizes, x, bottom, count, depth, profile, rotation, flags, notes)
     return stack, _drag_table(drag, stack)
 
 
-def _coriolis(ds: xr.Dataset) -> xr.DataArray:
+def _coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
+    """Return f: the Dataset's own if it has one, but never off the equator where lat is on it."""
     if "lat" not in ds.variables:
         if "f" not in ds.variables:
-            raise ValueError(
-                "no lat or f in the Dataset. Add one, as in ds.assign_coords(lat=-16)."
-            )
+            raise ValueError("no lat or f in the Dataset. Add one: ds.assign_coords(lat=-16).")
         return to_si(ds["f"], "frequency")
-    lat = to_si(ds["lat"], "latitude").compute()
+    lat = to_si(ds["lat"], "latitude").variable.compute()
     if (abs(lat) > 90).any():
         raise ValueError(f"lat has the value {float(abs(lat).max()):g}, beyond 90 degrees.")
     from_lat = lat.copy(data=coriolis(lat.values))
     if "f" not in ds.variables:
-        return from_lat
-    # Changing one of the two and forgetting the other must not pass unnoticed.
-    f = to_si(ds["f"], "frequency").compute()
-    if (abs(abs(f.variable) - abs(from_lat.variable)) > 0.02 * abs(from_lat.variable) + 1e-7).any():
-        raise ValueError(
-            f"f and lat disagree (the first are {f.values.flat[0]:.3g} 1/s and "
-            f'{lat.values.flat[0]:g}°). Drop the one that you do not mean, as in ds.drop_vars("f").'
-        )
-    return f
+        return xr.DataArray(from_lat)
+    f = to_si(ds["f"], "frequency").variable.compute()
+    f = f.where(~(abs(lat) < EQUATORIAL_BAND), from_lat)
+    if (abs(abs(f) - abs(from_lat)) > 0.05 * abs(from_lat)).any():
+        notes.append('f and lat disagree, and f was used (drop_vars("f") to go by lat)')
+    return xr.DataArray(f)
 
 
 def _check_rotation(f: Array, problems: list[str]) -> Flags:
-    bad = ~(np.abs(f) >= coriolis(EQUATORIAL_BAND) * (1 - 1e-9)) | np.isinf(f)
+    if (np.abs(f) > 20).any():  # faster than any turntable
+        raise ValueError(
+            f"f is {np.nanmax(np.abs(f)):g}, which is not in 1/s. For degrees, use lat."
+        )
+    bad = ~(np.abs(f) >= coriolis(EQUATORIAL_BAND) * (1 - 1e-9))
     if bad.any():
         problems.append(
             f"lat or f is NaN or within {EQUATORIAL_BAND:g}° of the equator (f = {f[bad][0]:.3g} "
@@ -166,7 +171,7 @@ def _check_bottom(x: Array, h: Array, present: np.ndarray, problems: list[str]) 
             f"h is {'NaN' if np.isnan(value) else f'{value:g} m'} at x = {x[point]:g} m. {fix}"
         )
     elif short.any():
-        problems.append("width leaves h fewer than two points. Make it larger, or drop it.")
+        problems.append("h has only one point before it turns NaN. It needs two or more.")
     return mark(wrong.any(axis=1) | short, Flag.BAD_BOTTOM)
 
 

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable)
 
-# Sums may be reordered and fused, but NaN and infinity keep their meaning.
+# Sums may be reordered and fused, but NaN and infinity keep their meaning in comparisons.
+# Use those: math.isfinite works by x - x, which reordering folds to zero.
 _OPTIONS = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
 }
 
 
@@ -36,6 +39,11 @@ def kernel(function: Function) -> Function:
         return numba.njit(function, **_OPTIONS)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def helper(function: Function) -> Function:
+    """Mark a function that only kernels call. It compiles faster, with no way in from Python."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:

@@ -10,10 +10,10 @@ import numpy as np
 
 from xctw.conventions.constants import Array
 from xctw.modes import dense
-from xctw.modes.jit import kernel
+from xctw.modes.jit import helper, kernel
 
 
-@kernel
+@helper
 def _respond(panels: Array, size: int, load: Array, response: Array, trace: Array) -> None:
     """Solve for the ``response`` to a boundary load, and copy its boundary values to ``trace``.
 
@@ -91,7 +91,7 @@ def leading_pairs(
                         for j in range(length):
                             modes[n, j] += share * responses[i, j]
                 break
-        if exhausted or not math.isfinite(norm):
+        if exhausted or not norm < math.inf:
             values[0] = np.nan
             break
         for j in range(len(dz)):

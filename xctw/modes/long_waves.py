@@ -43,8 +43,9 @@ def modes(
     """Find the long coastal-trapped wave modes of every section.
 
     The Dataset needs ``h(x)``, ``N2(depth)``, and ``lat`` or ``f``, with ``x`` in metres
-    offshore and depths positive down. Both are linear between their points and level beyond
-    them. Any further dimension broadcasts. The bottom need not be monotonic; waves that run the
+    offshore and depths positive down; given both, ``f`` is used. h and N² are linear between
+    their points and level beyond them, and h may be NaN beyond a variable ``width``.
+    Any further dimension broadcasts. The bottom need not be monotonic; waves that run the
     other way over a bank are left out, and so is the external Kelvin wave.
 
     Parameters
@@ -129,6 +130,8 @@ def modes(
     if isinstance(drag, xr.DataArray):
         coords = carried_coords(drag, [dim for dim in outer if dim not in sections.dims]) | coords
     coords = {name: coord for name, coord in coords.items() if name not in variables}
+    if "time" not in outer:
+        coords.pop("time", None)
     for name in ("lat", "width"):
         if name in sections.data_vars and set(sections[name].dims) <= set(outer):
             coords[name] = sections[name].variable.compute().copy()
@@ -141,7 +144,7 @@ def modes(
         "level": level_coordinate(waves.arrays["level_depth"].shape[-1]),
         "level_depth": variables.pop("level_depth"),
     }
-    warn_once("modes", waves.flags)
+    warn_once("modes", waves.flags, stack.notes)
     return xr.Dataset(
         variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
     )

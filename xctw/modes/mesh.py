@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import Array, Index
-from xctw.modes.jit import kernel
-from xctw.modes.profile import Profile, lookup
+from xctw.modes.jit import helper, kernel
+from xctw.modes.profile import Profile, lookup, stretched
 
 # Elements spent on: the phase of a shelf wave and of an internal Kelvin wave, over the whole
 # section; a factor of e in depth; and a factor of e in distance from a corner, per radian.
@@ -20,7 +20,7 @@ _LEAST_TURN = 0.25
 _SAMPLES = 16
 
 
-@kernel
+@helper
 def _corners(x: Array, h: Array, tolerance: float) -> Index:
     """Return the points that outline the bottom to a relative ``tolerance`` (Douglas–Peucker)."""
     last = len(h) - 1
@@ -47,13 +47,13 @@ def _corners(x: Array, h: Array, tolerance: float) -> Index:
     return kept[:count]
 
 
-@kernel
+@helper
 def _radius(profile: Profile, h: float, f: float) -> float:
     """Return ∫ N dz / f down to ``h``: the depth in the plane where the equation is Laplace's."""
-    return lookup(profile.stretched, math.log1p(h / profile.scale) / profile.step) / f
+    return lookup(profile.radius, stretched(profile.stretch, h) / profile.step) / f
 
 
-@kernel
+@helper
 def _demand(x: Array, h: Array, corners: Index, profile: Profile, f: float, waves: float) -> Array:
     """Return the elements wanted from each corner up to samples on the way to the next."""
     sides = len(corners) - 1
@@ -78,7 +78,7 @@ def _demand(x: Array, h: Array, corners: Index, profile: Profile, f: float, wave
             h1 = h[a] + t1 * (h[b] - h[a])
             r1, deepening = _radius(profile, h1, f), abs(math.log(h1 / h0))
             phase = _SHELF_WAVE * math.sqrt((t1 - t0) * (x[b] - x[a]) * deepening) / shelf_phase
-            phase += _KELVIN_WAVE * abs(r1 - r0) * f / profile.stretched[-1]
+            phase += _KELVIN_WAVE * abs(r1 - r0) * f / profile.radius[-1]
             # Within a twentieth of the water depth, the vertical polynomials set the limit.
             reach_a, reach_b = first / 20 / length + 1e-3, last / 20 / length + 1e-3
             grading = near * math.log((reach_a + t1) / (reach_a + t0))
@@ -88,7 +88,7 @@ def _demand(x: Array, h: Array, corners: Index, profile: Profile, f: float, wave
     return demand
 
 
-@kernel
+@helper
 def _sample(k: float) -> float:
     """Return the place of a sample along a side, from 0 to 1 and crowded at both ends."""
     t = k / _SAMPLES
@@ -130,19 +130,19 @@ def nodes(
     return node_x, node_h
 
 
-@kernel
+@helper
 def shape(t: float) -> tuple[float, float, float]:
     """Return an element's three polynomials at ``t``, which runs from 0 to 1."""
     return (1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)
 
 
-@kernel
+@helper
 def shape_slope(t: float, length: float) -> tuple[float, float, float]:
     """Return their derivatives in x, for an element of the given length."""
     return (4 * t - 3) / length, (4 - 8 * t) / length, (4 * t - 1) / length
 
 
-@kernel
+@helper
 def blend(weights: tuple[float, float, float], values: Array, first: int) -> float:
     """Return the weighted sum of an element's three nodal values."""
     return (

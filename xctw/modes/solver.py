@@ -21,7 +21,7 @@ _REFINEMENTS = (
     (64, 24, 2e-6, 1e-6),
 )
 # Without a tolerance, a mesh is accepted when its speeds are this close to the last mesh's.
-_DEFAULT_CHANGE = 1e-2
+_DEFAULT_CHANGE = 5e-3
 _MOST_BYTES = 500e6
 
 
@@ -63,15 +63,15 @@ def solve(section: Section, n: int, rigid_lid: bool, refinement: int) -> Solutio
         return None
 
     basis = vertical_basis(size)
-    total = assembly.stretched_depths(h, profile.scale)
+    total = assembly.stretched_depths(h, profile.stretch)
     stiffness = assembly.vertical_stiffness(
         total, profile, basis, 0.0 if rigid_lid else 1 / GRAVITY
     )
     if math.isnan(stiffness[-1, 0, 0]):
         return None
     wall, last = np.empty(size), np.empty(size)
-    assembly.thicknesses(total[0], profile.scale, basis, wall)
-    assembly.thicknesses(total[-1], profile.scale, basis, last)
+    assembly.thicknesses(total[0], profile.stretch, basis, wall)
+    assembly.thicknesses(total[-1], profile.stretch, basis, last)
     slowness, offshore = assembly.offshore_modes(stiffness[-1], last)
     decay, steps = f * slowness, assembly.bottom_steps(x, h)
 
@@ -82,7 +82,7 @@ def solve(section: Section, n: int, rigid_lid: bool, refinement: int) -> Solutio
         if assembly.factorise(
             x,
             total,
-            profile.scale,
+            profile.stretch,
             basis,
             stiffness,
             f,
@@ -106,8 +106,8 @@ def refine(
 ) -> tuple[Solution | None, float, bool]:
     """Return the last solution, its estimated relative error, and whether that is small enough.
 
-    The estimate is the largest relative change of any speed since the mesh before. Since errors
-    of opposite sign can cancel once, it is never taken as less than a tenth of the change before.
+    The estimate is 1.5 times the largest relative change of any speed since the mesh before. As
+    errors of opposite sign can cancel once, it is at least an eighth of the change before that.
     """
     best, error, change = None, math.inf, math.inf if tolerance else 0.0
     for refinement in range(len(_REFINEMENTS)):
@@ -116,7 +116,7 @@ def refine(
             continue
         if best is not None:
             before, change = change, float(abs(best.speed[1:] / solution.speed[1:] - 1).max())
-            error = max(change, before / 10) if tolerance else change
+            error = max(1.5 * change, before / 8) if tolerance else change
         best = solution
         if error <= (tolerance or _DEFAULT_CHANGE):
             return best, error, True

@@ -7,13 +7,14 @@ import numpy as np
 from xctw.conventions.constants import DENSITY, Array
 from xctw.modes import dense
 from xctw.modes.assembly import GAUSS
-from xctw.modes.jit import kernel
+from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
+from xctw.modes.profile import Stretch, fill_depths, stretched
 from xctw.modes.quads import load, madd, store
 from xctw.modes.solver import Solution
 
 
-@kernel
+@helper
 def offshore_shares(solution: Solution) -> Array:
     """Return how much of each vertical mode every mode holds where the flat bottom begins."""
     count, _, size = solution.modes.shape
@@ -25,8 +26,8 @@ def offshore_shares(solution: Solution) -> Array:
     return share
 
 
-@kernel
-def _gradients(solution: Solution, scale: float, f: float) -> tuple[Array, Array]:
+@helper
+def _gradients(solution: Solution, stretch: Stretch, f: float) -> tuple[Array, Array]:
     """Return x, and Fₓ (mode, x, point) at the coast and at the Gauss points, where it is best."""
     x, h, modes, basis = solution.x, solution.h, solution.modes, solution.basis
     zeta, derivative = basis.nodes, basis.derivative
@@ -38,7 +39,7 @@ def _gradients(solution: Solution, scale: float, f: float) -> tuple[Array, Array
             gradient[n, 0, j] = -f / solution.speed[n] * modes[n, 0, j]
     for first in range(0, nodes - 1, 2):
         for a in range(3):
-            total[a] = math.log1p(h[first + a] / scale)
+            total[a] = stretched(stretch, h[first + a])
         for g in range(2):
             length = x[first + 2] - x[first]
             value, slope = shape(GAUSS[g]), shape_slope(GAUSS[g], length)
@@ -60,7 +61,7 @@ def _gradients(solution: Solution, scale: float, f: float) -> tuple[Array, Array
 @kernel
 def sample(
     solution: Solution,
-    scale: float,
+    stretch: Stretch,
     f: float,
     x: Array,
     to_levels: Array,
@@ -77,7 +78,7 @@ def sample(
     count, _, size = modes.shape
     levels = pressure.shape[2]
     pressure_unit, velocity_unit = math.sqrt(f), -1 / (DENSITY * math.sqrt(f))  # to ∮ F² dz = f
-    where, gradient = _gradients(solution, scale, f)
+    where, gradient = _gradients(solution, stretch, f)
     share = offshore_shares(solution)
     for n in range(count):
         for k in range(size):
@@ -135,15 +136,10 @@ def sample(
 
 
 @kernel
-def level_depths(h: Array, scale: float, out: Array) -> None:
+def level_depths(h: Array, stretch: Stretch, out: Array) -> None:
     """Fill ``out`` (x, level) with the depths of equal steps in ζ."""
-    last = out.shape[1] - 1
     for i in range(len(h)):
-        growth, shifted = math.exp(math.log1p(h[i] / scale) / last), scale
-        for level in range(last):
-            out[i, level] = shifted - scale
-            shifted *= growth
-        out[i, last] = h[i]
+        fill_depths(stretch, h[i], out[i])
 
 
 @kernel

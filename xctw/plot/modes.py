@@ -1,6 +1,5 @@
 """Figures of the modes."""
 
-import cmocean
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
@@ -77,7 +76,7 @@ def structures(
         number = int(p["mode"])
         mode = modes.sel(mode=number) if "mode" in modes.dims else modes
         p, v = (field.values[inside] / np.nanmax(np.abs(field.values)) for field in (p, v))
-        image = ax.contourf(x, z, p, np.linspace(-1, 1, 42), cmap=cmocean.cm.balance)
+        image = ax.contourf(x, z, p, np.linspace(-1, 1, 42), cmap="RdBu_r")
         ax.contour(x, z, p, [0], colors="k", linewidths=1.4)
         ax.contour(x, z, v, np.r_[-shares[::-1], shares], colors="0.2", linewidths=0.5)
         ax.fill_between(x[:, 0], z[:, -1], z.max(), color="0.65", zorder=3)

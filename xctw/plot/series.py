@@ -1,6 +1,5 @@
 """Figures of series along the coast."""
 
-import cmocean
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
@@ -75,7 +74,7 @@ def hovmoller(
         sizes = np.abs(field.values[np.isfinite(field.values)])
         top = limit or (np.percentile(sizes, 99) if sizes.size else 0) or 1
         image = axis.pcolormesh(
-            np.sort(position.values), time, field.values, cmap=cmocean.cm.balance, vmin=-top, vmax=top,
+            np.sort(position.values), time, field.values, cmap="RdBu_r", vmin=-top, vmax=top,
             shading="nearest", rasterized=True,
         )  # fmt: skip
         bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)

@@ -1,0 +1,96 @@
+"""Speed, as ratios measured in one run. Run with `pytest -m benchmark -s` on an idle machine."""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from baseline import baseline_speeds
+from made_up import relief_sections
+from threadpoolctl import threadpool_limits
+
+pytestmark = pytest.mark.benchmark
+
+
+def best_times(*tasks, repeats=5):
+    """Time the tasks in turn, so that a slow spell of the machine falls on all of them."""
+    times = np.empty((repeats, len(tasks)))
+    for row in times:
+        for k, task in enumerate(tasks):
+            start = time.perf_counter()
+            task()
+            row[k] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def python(script, **environment):
+    return subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | environment, text=True
+    )
+
+
+@pytest.fixture(scope="module")
+def coast():
+    sections = relief_sections("peru", lat=slice(-5, -38), width=200e3)
+    sections.ctw.modes(4)
+    return sections
+
+
+def test_modes_against_scipy(coast):
+    sample = [coast.isel(section=k) for k in range(0, coast.sizes["section"], 45)]
+    sample = [(s.x.values, s.h.values, s.depth.values, s.N2.values, float(s.f)) for s in sample]
+    with threadpool_limits(1):
+        ours, theirs = best_times(
+            lambda: coast.ctw.modes(4, workers=1), lambda: [baseline_speeds(*s) for s in sample]
+        )
+    ours, theirs = ours / coast.sizes["section"], theirs / len(sample)
+    print(
+        f"\nmodes: {ours * 1e3:.2f} ms a section, SciPy {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times"
+    )
+    assert theirs / ours >= 25
+
+
+def test_modes_on_two_cores(coast):
+    if (os.cpu_count() or 1) < 2:
+        pytest.skip("this machine has one core")
+    one, two = best_times(*(lambda n=n: coast.ctw.modes(4, workers=n) for n in (1, 2)), repeats=9)
+    print(f"\ntwo cores: {one / two:.2f} times as fast as one")
+    assert one / two >= 1.7
+
+
+def test_whole_job_against_loading(full_run):
+    def job():
+        with full_run("peru") as ds:
+            sections = ds.ctw.sections(lat=slice(-9.5, -16))
+            sections.ctw.project(sections.ctw.modes(4)).load()
+
+    def load():
+        with full_run("peru") as ds:
+            ds[["temp", "salt", "zeta"]].load()
+
+    ours, loading = best_times(job, load)
+    print(
+        f"\nsections, modes, project: {ours:.2f} s, loading {loading:.2f} s: {ours / loading:.2f} times"
+    )
+    assert ours / loading <= 3
+
+
+def test_import_against_xarray():
+    ours, theirs = best_times(lambda: python("import xctw"), lambda: python("import xarray"))
+    print(f"\nimport: {ours:.2f} s, xarray {theirs:.2f} s: {ours / theirs:.2f} times")
+    assert ours / theirs <= 2
+
+
+def test_kernels_compile_once(tmp_path):
+    script = (
+        "import xarray, xctw; xarray.Dataset({'h': ('x', [50, 3000]), 'N2': ('depth', [1e-5])},"
+        "{'x': [0, 1e5], 'depth': [0], 'lat': 30}).ctw.modes()"
+    )
+    first, second = best_times(
+        *[lambda: python(script, NUMBA_CACHE_DIR=str(tmp_path))] * 2, repeats=1
+    )
+    print(f"\nfirst run, compiling: {first:.1f} s; second: {second:.1f} s")
+    assert first < 30
+    assert second < first / 5

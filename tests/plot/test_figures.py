@@ -1,0 +1,65 @@
+"""The figures hold the right numbers under the right labels."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from made_up import case, relief_sections
+from numpy.testing import assert_allclose
+
+import xctw
+
+
+def drawn(figure):
+    figure.canvas.draw()
+    return figure.axes
+
+
+def test_map(peru):
+    sections = peru[0]
+    for around in (
+        None,
+        xctw.tutorial.open_dataset("peru_roms"),
+        xctw.tutorial.open_dataset("peru_etopo5"),
+    ):
+        ax = drawn(sections.ctw.plot.map(around))[0]
+        assert_allclose(ax.lines[0].get_xdata(), sections.point_lon[0])
+        assert "12°S" in [label.get_text() for label in ax.get_yticklabels()]
+        arrow = ax.texts[0]
+        assert arrow.xy[1] < arrow.xyann[1]  # poleward
+    assert drawn(sections.isel(section=3).ctw.plot.map())[0].get_title() == "1 section"
+
+
+def test_structures(peru):
+    axes = drawn(case("A").ctw.modes(5).ctw.plot.structures(width=150e3))
+    assert "4.86 m/s" in axes[1].get_title()
+    assert "0.08 per 1000 km" in axes[1].get_title()
+    assert axes[1].get_xlim() == (0, 150)
+    assert axes[1].get_ylim() == (4000, 0)
+    assert "14.0°S" in peru[1].sel(mode=2).ctw.plot.structures(lat=-14).get_suptitle()
+    with pytest.raises(ValueError, match="Choose it first"):
+        peru[1].ctw.plot.structures()
+    with pytest.raises(ValueError, match="South is negative"):
+        peru[1].ctw.plot.structures(lat=14)
+
+
+def test_phase_speed():
+    modes = relief_sections("senegal", lat=[14, 16, 18]).ctw.modes(3)
+    ax = plt.subplots()[1]
+    assert drawn(modes.ctw.plot.phase_speed(ax=ax)) == [ax]
+    assert_allclose(ax.lines[2].get_xydata(), np.c_[modes.lat, modes.phase_speed.sel(mode=3)])
+    with pytest.raises(ValueError, match="several sections"):
+        case("A").ctw.modes().ctw.plot.phase_speed()
+
+
+def test_hovmoller(peru):
+    sea_level = peru[2].sea_level
+    axes = drawn(sea_level.ctw.plot.hovmoller())
+    assert [ax.get_title() for ax in axes[:4]] == [f"Mode {n}" for n in (1, 2, 3, 4)]
+    assert_allclose(axes[1].collections[0].get_array(), sea_level.sel(mode=2))
+    assert axes[4].get_xlabel() == "Sea level at the coast (m)"
+    one = sea_level.sel(mode=1).convert_calendar("noleap").T
+    ax = drawn(one.ctw.plot.hovmoller(along="lat", limit=0.02))[0]
+    assert ax.collections[0].get_clim() == (-0.02, 0.02)
+    assert ax.get_ylabel().startswith("Days since 2000-01-01")
+    with pytest.raises(ValueError, match="entries along x"):
+        peru[0].sea_level.ctw.plot.hovmoller()

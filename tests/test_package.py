@@ -1,0 +1,72 @@
+"""Promises that hold for the package as a whole."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import xctw
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("store", ["netcdf", "zarr"])
+@pytest.mark.parametrize("calendar", [None, "360_day"])
+def test_every_step_works_from_saved_results(tmp_path, store, calendar):
+    def saved(ds, name):
+        for label, variable in ds.variables.items():
+            assert label == "time" or {"units", "long_name"} <= set(variable.attrs), label
+        if store == "netcdf":
+            ds.to_netcdf(tmp_path / name)
+            back = xr.load_dataset(tmp_path / name)
+        else:
+            ds.to_zarr(tmp_path / name, zarr_format=2)
+            back = xr.open_zarr(tmp_path / name)
+        xr.testing.assert_allclose(back, ds)
+        return back
+
+    ds = xctw.tutorial.open_dataset("peru_roms").isel(ocean_time=slice(20, 25))
+    if calendar:
+        ds["ocean_time"] = xr.date_range("2000-02-28", periods=5, calendar=calendar)
+    sections = ds.ctw.sections(lat=slice(-9.5, -16))
+    modes = saved(sections, "sections").isel(section=[2, 80]).ctw.modes(3, tolerance=1e-2)
+    waves = saved(sections, "again").ctw.project(saved(modes, "modes"))
+    xr.testing.assert_allclose(waves, sections.ctw.project(modes))
+    field = saved(saved(waves, "waves").ctw.reconstruct(modes), "field")
+    xr.testing.assert_allclose(field.ctw.project(modes).amplitude, waves.amplitude)
+
+
+def test_import_leaves_the_heavy_libraries_for_later():
+    script = "import sys, xctw; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numba", "matplotlib", "scipy", "gsw", "dask.array"} & set(loaded)
+
+
+def test_methods_show_their_own_signature_and_docstring():
+    accessor = xr.Dataset().ctw
+    assert list(inspect.signature(accessor.modes).parameters)[:2] == ["n", "rigid_lid"]
+    for method in (accessor.sections, accessor.modes, accessor.project, accessor.plot.map):
+        assert "Examples" in inspect.getdoc(method)
+
+
+def test_shipped_data():
+    assert sum(path.stat().st_size for path in (ROOT / "xctw" / "data").iterdir()) < 25e6
+    assert len(xctw.tutorial.available()) == 10
+    for name in xctw.tutorial.available():
+        with xctw.tutorial.open_dataset(name) as ds:
+            assert ("Simulated" in ds.source) if "roms" in name else ("observations" in ds.title)
+    with pytest.raises(ValueError, match="peru_roms"):
+        xctw.tutorial.open_dataset("peru")
+
+
+def test_the_readme_example_runs(tmp_path):
+    example = ROOT / "examples" / "peru.py"
+    said = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
+    assert "mode 1: 3.11 m/s" in said
+    assert (tmp_path / "peru_waves.png").stat().st_size > 20_000
+    code = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
+    for line in code.splitlines():
+        assert line.split("#")[0].strip() in example.read_text(encoding="utf-8")
