@@ -54,7 +54,7 @@ def temperature(depth):
 
 
 def roms(lon=10.0, lat=-30.0, seaward=270.0, rotation=0.0, bend=0.0, transform=2, times=3):
-    """A run at rest, with a straight coast through (lon, lat) and the sea on the bearing ``seaward``.
+    """A run with a straight coast through (lon, lat), and the sea on the bearing ``seaward``.
 
     The grid has 10 km cells, turned anticlockwise by ``rotation`` degrees and curved by ``bend``.
     The current is 0.1 m/s east and 0.2 m/s north, and the stress is the same numbers in N/m².

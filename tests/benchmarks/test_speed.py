@@ -47,7 +47,7 @@ def test_modes_against_scipy(coast):
         )
     ours, theirs = ours / coast.sizes["section"], theirs / len(sample)
     print(
-        f"\nmodes: {ours * 1e3:.2f} ms a section, SciPy {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times"
+        f"\na section: {ours * 1e3:.2f} ms, SciPy {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times"
     )
     assert theirs / ours >= 25
 
@@ -71,9 +71,7 @@ def test_whole_job_against_loading(full_run):
             ds[["temp", "salt", "zeta"]].load()
 
     ours, loading = best_times(job, load)
-    print(
-        f"\nsections, modes, project: {ours:.2f} s, loading {loading:.2f} s: {ours / loading:.2f} times"
-    )
+    print(f"\nwhole job: {ours:.2f} s, loading {loading:.2f} s: {ours / loading:.2f} times")
     assert ours / loading <= 3
 
 
@@ -88,9 +86,11 @@ def test_kernels_compile_once(tmp_path):
         "import xarray, xctw; xarray.Dataset({'h': ('x', [50, 3000]), 'N2': ('depth', [1e-5])},"
         "{'x': [0, 1e5], 'depth': [0], 'lat': 30}).ctw.modes()"
     )
-    first, second = best_times(
-        *[lambda: python(script, NUMBA_CACHE_DIR=str(tmp_path))] * 2, repeats=1
-    )
-    print(f"\nfirst run, compiling: {first:.1f} s; second: {second:.1f} s")
-    assert first < 30
-    assert second < first / 5
+    seconds, caches = [], []
+    for _ in range(2):
+        seconds += [*best_times(lambda: python(script, NUMBA_CACHE_DIR=str(tmp_path)), repeats=1)]
+        caches.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")})
+    print(f"\nfirst run, compiling: {seconds[0]:.1f} s; second: {seconds[1]:.1f} s")
+    assert seconds[0] < 30
+    assert caches[0]
+    assert caches[1] == caches[0]

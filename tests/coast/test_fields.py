@@ -91,6 +91,14 @@ def test_short_columns_borrow_from_their_neighbours():
     assert_allclose(short.N2, whole.N2, rtol=0.02)
 
 
+def test_hydrography_is_averaged_in_time():
+    water, ds = climatology(), relief(west_coast)
+    water = water.where(water.lon < 16)
+    varying = water.assign(temp=water.temp * xr.DataArray([0.9, 1.1], dims="time"))
+    expected, found = (ds.ctw.sections(lat=-30, hydrography=w).N2 for w in (water, varying))
+    assert_allclose(found, expected, rtol=1e-6)
+
+
 def test_sections_beyond_the_hydrography_are_flagged():
     water, ds = climatology(), relief(west_coast)
     sections = ds.ctw.sections(lat=[-24, -36], hydrography=water.sel(lat=slice(-28, -20)))
@@ -148,27 +156,27 @@ def reversed_along(ds, start):
     return ds.isel({dim: slice(None, None, -1) for dim in ds.dims if dim.startswith(start)})
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda ds: ds.transpose(*reversed(list(ds.dims))),
-        lambda ds: reversed_along(ds, "eta"),
-        lambda ds: reversed_along(ds, ("xi", "s_")),
-        lambda ds: ds.chunk({"ocean_time": 1, "s_rho": 7, "eta_rho": 11, "xi_rho": 13, "xi_u": 9}),
-        lambda ds: ds.assign_coords(lon_rho=ds.lon_rho + 360, lon_u=ds.lon_u - 360),
-        lambda ds: ds.drop_vars(["lon_u", "lat_u", "lon_v", "lat_v"]),
-        lambda ds: ds.reset_coords(),
-        lambda ds: ds.fillna(1e37),
-        lambda ds: ds.drop_vars("mask_rho"),
-        lambda ds: ds.isel(eta_u=slice(5, None), xi_v=slice(3, None)),
-        lambda ds: ds.assign(zeta=(ds.zeta * 100).assign_attrs(units="cm"), h=(ds.h / 1e3).assign_attrs(units="km")),
-        lambda ds: xr.concat([ds.isel(ocean_time=[0, 1]), ds.isel(ocean_time=[2, 3])], "ocean_time", data_vars="all"),
-    ],
-    ids=[
-        "transposed", "eta reversed", "xi and s reversed", "chunked", "longitudes", "no face positions",
-        "positions as data", "land as 1e37", "no mask", "faces subset", "units", "files joined",
-    ],
-)  # fmt: skip
+LAYOUTS = {
+    "transposed": lambda ds: ds.transpose(*reversed(list(ds.dims))),
+    "eta reversed": lambda ds: reversed_along(ds, "eta"),
+    "xi and s reversed": lambda ds: reversed_along(ds, ("xi", "s_")),
+    "chunked": lambda ds: ds.chunk(ocean_time=1, s_rho=7, eta_rho=11, xi_rho=13, xi_u=9),
+    "longitudes": lambda ds: ds.assign_coords(lon_rho=ds.lon_rho + 360, lon_u=ds.lon_u - 360),
+    "no face positions": lambda ds: ds.drop_vars(["lon_u", "lat_u", "lon_v", "lat_v"]),
+    "positions as data": lambda ds: ds.reset_coords(),
+    "land as 1e37": lambda ds: ds.fillna(1e37),
+    "no mask": lambda ds: ds.drop_vars("mask_rho"),
+    "faces subset": lambda ds: ds.isel(eta_u=slice(5, None), xi_v=slice(3, None)),
+    "units": lambda ds: ds.assign(
+        zeta=(ds.zeta * 100).assign_attrs(units="cm"), h=(ds.h / 1e3).assign_attrs(units="km")
+    ),
+    "files joined": lambda ds: xr.concat(
+        [ds.isel(ocean_time=[0, 1]), ds.isel(ocean_time=[2, 3])], "ocean_time", data_vars="all"
+    ),
+}
+
+
+@pytest.mark.parametrize("change", LAYOUTS.values(), ids=LAYOUTS)
 def test_layout_of_a_run_does_not_matter(moving, change):
     ds, expected = moving
     found = change(ds).ctw.sections(**PLACE).compute()

@@ -152,11 +152,14 @@ def test_rigid_lid_similarity(seed):
     ],
     ids=["bank", "trench", "ridge"],
 )
-def test_bottoms_that_are_not_monotonic(h):
+@pytest.mark.parametrize("rigid_lid", [False, True])
+def test_bottoms_that_are_not_monotonic(h, rigid_lid):
     ds = section([0, 30, 50, 100, 140, 180], h, 1e-6 + 3e-5 * np.exp(-DEPTH / 500), f=8e-5)
-    forward = baseline_speeds(ds.x.values, h, DEPTH, ds.N2.values, 8e-5, dx=500, crowding=1.5)
-    assert_allclose(ds.ctw.modes().phase_speed, forward, rtol=5e-3)
-    assert_allclose(ds.ctw.modes(rigid_lid=True).phase_speed, forward, rtol=3e-2)
+    gravity = 1e6 if rigid_lid else 9.81
+    other = baseline_speeds(
+        ds.x.values, h, DEPTH, ds.N2.values, 8e-5, dx=125, crowding=1.5, gravity=gravity
+    )
+    assert_allclose(ds.ctw.modes(rigid_lid=rigid_lid).phase_speed, other, rtol=5e-3)
 
 
 @pytest.mark.parametrize(("region", "lat"), [("peru", -9), ("peru", -33), ("benguela", -23)])

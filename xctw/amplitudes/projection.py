@@ -154,7 +154,7 @@ def _boundary(sections: xr.Dataset) -> tuple[Array, int, np.ndarray]:
     )
 
 
-def _spread(weights: Array, at: Array, grid: Array) -> Array:
+def _spread(weights: Array, at: Array, grid: Array) -> np.ndarray:
     """Move quadrature weights from ``at`` to ``grid``, for a function linear between the latter."""
     if np.isnan(grid).any() or np.isnan(weights).any():
         return np.full(len(grid), np.nan)

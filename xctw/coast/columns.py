@@ -1,5 +1,6 @@
 """Lazy reading of scattered water columns from a gridded field."""
 
+import math
 import uuid
 
 import dask.array as da
@@ -88,5 +89,5 @@ def _record_chunks(variable: xr.DataArray) -> dict:
         return {}
     tile = np.prod([np.count_nonzero(_tile_numbers(variable, axis) == 0) for axis in (-2, -1)])
     stored = _stored_chunk(variable, 0)
-    records = _BLOCK_BYTES / (8 * np.prod(variable.shape[1:-2]) * max(tile, 4096))
+    records = _BLOCK_BYTES / (8 * math.prod(variable.shape[1:-2]) * max(int(tile), 4096))
     return {variable.dims[0]: stored * max(int(records / stored), 1)}

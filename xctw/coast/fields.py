@@ -59,7 +59,7 @@ def model_layers(run: Roms, transects: Transects, offshore: Index) -> Layers:
         sums = da.compute(*[(da.nansum(r, axis=0), da.isfinite(r).sum(axis=0)) for r in records])
     temperature, salinity = ((total / np.where(n, n, np.nan))[levels.order] for total, n in sums)
     check_tracers(temperature, salinity, (temp.name, salt.name))
-    gaps = sum((n < len(temp)).any(axis=0) for _, n in sums) > 0
+    gaps = np.any([n < len(temp) for _, n in sums], axis=(0, 1))
 
     h = run.bathymetry.h.ravel()[cells]
     depth = levels.centres(h)

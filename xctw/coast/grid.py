@@ -19,6 +19,9 @@ class Grid:
     ``lon`` and ``lat`` are either both 2-D, or both 1-D and increasing.
     """
 
+    lon: Array
+    lat: Array
+
     def __init__(self, lon: Array, lat: Array) -> None:
         self._axes = (lon, lat) if lon.ndim == 1 else None
         self.lon, self.lat = np.broadcast_arrays(lon, lat[:, None]) if self._axes else (lon, lat)

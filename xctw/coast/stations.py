@@ -145,7 +145,7 @@ def _within_ranges(place: Place, shores: list[Array], smoothing: float) -> _Stre
     limits = [("lat", v) for v in place.lat_range] + [("lon", v) for v in place.lon_range or ()]
     found = []
     for shore in shores:
-        vertices = np.arange(len(shore))
+        vertices = np.arange(len(shore), dtype=float)
         index = np.unique(np.concatenate([vertices, *(_crossings(shore, *at) for at in limits)]))
         points = _points_at(shore, index)
         inside = place.contains(points, slack=1e-3)

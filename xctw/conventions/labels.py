@@ -66,7 +66,7 @@ def level_coordinate(count: int) -> xr.Variable:
     return labelled("level", ("level",), np.arange(count), bottom=count - 1)
 
 
-def result_attrs(kind: str, **attrs: str | float) -> dict[str, str | float]:
+def result_attrs(kind: str, **attrs: str | float) -> dict[str, Any]:
     """Return the global attributes of a result of the given kind."""
     return {"xctw_result": kind, "xctw_format": FORMAT_VERSION, "xctw_version": __version__} | attrs
 

@@ -50,7 +50,7 @@ _FACTORS: dict[str, dict[str, float]] = {
 def _shorten(units: object) -> str:
     text = str(units).strip().lower()
     for pattern, short in _WORDS:
-        text = re.sub(pattern, short, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, short, text)
     return text
 
 

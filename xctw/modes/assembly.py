@@ -22,17 +22,8 @@ GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 _SIMPSON = (1 / 6, 4 / 6, 1 / 6)
 
 
-@kernel
-def stretched_depths(h: Array, stretch: Stretch) -> Array:
-    """Return Ξ at the nodes."""
-    total = np.empty(len(h))
-    for node in range(len(h)):
-        total[node] = stretched(stretch, h[node])
-    return total
-
-
-@kernel
-def thicknesses(total: float, stretch: Stretch, basis: Basis, out: Array) -> None:
+@helper
+def _thicknesses(total: float, stretch: Stretch, basis: Basis, out: Array) -> None:
     """Fill ``out`` with the weights of ∫ dz at the Lobatto points of a column."""
     for j in range(len(out)):
         rising = math.exp(stretch.start + total * basis.nodes[j])
@@ -40,8 +31,28 @@ def thicknesses(total: float, stretch: Stretch, basis: Basis, out: Array) -> Non
 
 
 @kernel
+def geometry(
+    x: Array, h: Array, stretch: Stretch, basis: Basis
+) -> tuple[Array, Array, Array, Array]:
+    """Return Ξ and the weights of ∫ hₓ dx at the nodes, and those of ∫ dz at the first and last.
+
+    The bottom's weights and the wall's make up B, which is diagonal in the nodal values.
+    """
+    total, steps = np.empty(len(x)), np.zeros(len(x))
+    for node in range(len(x)):
+        total[node] = stretched(stretch, h[node])
+    for first in range(0, len(x) - 1, 2):
+        for a in range(3):
+            steps[first + a] += _SIMPSON[a] * blend(shape_slope(a / 2, 1.0), h, first)
+    wall, last = np.empty(len(basis.nodes)), np.empty(len(basis.nodes))
+    _thicknesses(total[0], stretch, basis, wall)
+    _thicknesses(total[-1], stretch, basis, last)
+    return total, steps, wall, last
+
+
+@kernel
 def vertical_stiffness(total: Array, profile: Profile, basis: Basis, compliance: float) -> Array:
-    """Return ∫ F_z Q_z / N² dz + ``compliance`` F(0) Q(0) at every node, for nodal values.
+    """Return ∫ F_z Q_z / N² dz + ``compliance`` F(0) Q(0) at every node (upper triangles).
 
     The displacement F_z/N² is given polynomials of its own and eliminated. N² then enters only
     by its integrals, so that thin layers, steps and nearly mixed water are all weighed rightly.
@@ -108,7 +119,7 @@ def _add_horizontal(
     for t in GAUSS:
         value, slope = shape(t), shape_slope(t, length)
         here = blend(value, total, first)
-        thicknesses(here, stretch, basis, dz)
+        _thicknesses(here, stretch, basis, dz)
         rate = blend(slope, total, first) / here
         # The last polynomial is the constant: the sum of all the others, with no derivative.
         depth = 0.0
@@ -143,16 +154,6 @@ def _add_horizontal(
                         q = madd(load(k, (a * size + i, b * size + j)), both, load(square, (i, j)))
                         q = madd(madd(q, left, load(weighted, (i, j))), right, load(cross, (i, j)))
                         store(k, (a * size + i, b * size + j), madd(q, neither, load(mass, (i, j))))
-
-
-@kernel
-def bottom_steps(x: Array, h: Array) -> Array:
-    """Return the weights of ∫ hₓ dx at the nodes: the bottom's part of B, which is diagonal."""
-    steps = np.zeros(len(x))
-    for first in range(0, len(x) - 1, 2):
-        for a in range(3):
-            steps[first + a] += _SIMPSON[a] * blend(shape_slope(a / 2, 1.0), h, first)
-    return steps
 
 
 @kernel
@@ -255,7 +256,7 @@ def factorise(
 
     k[last, last] += shift * steps[-1]
     dz, column = work[0, 0], work[1, 0]
-    thicknesses(total[-1], stretch, basis, dz)
+    _thicknesses(total[-1], stretch, basis, dz)
     for n in range(size):
         for j in range(size):
             column[j] = dz[j] * offshore[n, j]

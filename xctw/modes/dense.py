@@ -16,7 +16,7 @@ from xctw.modes.quads import add_up, at, load, madd, store
 def _add_rows(out: Array, i: int, start: int, a: Array, b: Array, rows: int, sign: float) -> None:
     """Add sign × a[:rows]ᵀ b[:rows] to rows i to i + 3 of ``out``, from the column ``start``."""
     for j in range(start, out.shape[1], 4):
-        # Two sets of sums, so that each multiplication need not wait for the one before.
+        # Two sets of sums, so that no multiplication waits for the one before.
         s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = madd(0.0, 0.0, 0.0)
         for k in range(0, rows - 1, 2):
             p, q = load(b, (k, j)), load(b, (k + 1, j))
@@ -42,8 +42,8 @@ def eliminate(a: Array, pivots: int) -> bool:
     """Do the first steps of the Cholesky factorisation A = UᵀU, on the upper triangle in place.
 
     The first ``pivots`` rows become those of U, and any further rows their Schur complement.
-    Each 4 × 4 block on U's diagonal is stored as the transpose of its inverse. Returns False if A is not
-    positive definite.
+    Each 4 × 4 block on U's diagonal is stored as the transpose of its inverse. Returns False if
+    A is not positive definite.
     """
     for i in range(0, len(a), 4):
         _add_rows(a, i, i, a, a, min(i, pivots), -1.0)

@@ -163,7 +163,7 @@ def _check_bottom(x: Array, h: Array, present: np.ndarray, problems: list[str]) 
         section, point = np.argwhere(wrong)[0]
         value = h[section, point]
         fix = (
-            "Depths are positive down, so use -h for heights, and the coast needs a wall of some depth."
+            "Depths are positive down (use -h for heights), and the coast needs a wall."
             if value <= 0
             else "Fill the gap, or end the section before it with a variable `width`, in metres."
         )

@@ -63,36 +63,22 @@ def solve(section: Section, n: int, rigid_lid: bool, refinement: int) -> Solutio
         return None
 
     basis = vertical_basis(size)
-    total = assembly.stretched_depths(h, profile.stretch)
-    stiffness = assembly.vertical_stiffness(
-        total, profile, basis, 0.0 if rigid_lid else 1 / GRAVITY
-    )
+    total, steps, wall, last = assembly.geometry(x, h, profile.stretch, basis)
+    compliance = 0.0 if rigid_lid else 1 / GRAVITY
+    stiffness = assembly.vertical_stiffness(total, profile, basis, compliance)
     if math.isnan(stiffness[-1, 0, 0]):
         return None
-    wall, last = np.empty(size), np.empty(size)
-    assembly.thicknesses(total[0], profile.stretch, basis, wall)
-    assembly.thicknesses(total[-1], profile.stretch, basis, last)
     slowness, offshore = assembly.offshore_modes(stiffness[-1], last)
-    decay, steps = f * slowness, assembly.bottom_steps(x, h)
+    decay = f * slowness
 
     # K is singular under a lid. The shift must stay below f/|c| of any wave that runs backward
     # over a bank, or the matrix is no longer positive definite.
     panels = np.empty((len(x) // 2 + 1, 2 * size, 3 * size))
     for shift in (f / 200, f / 2e4):
         if assembly.factorise(
-            x,
-            total,
-            profile.stretch,
-            basis,
-            stiffness,
-            f,
-            wall,
-            steps,
-            shift,
-            decay,
-            offshore,
+            x, total, profile.stretch, basis, stiffness, f, wall, steps, shift, decay, offshore,
             panels,
-        ):
+        ):  # fmt: skip
             values, modes = lanczos.leading_pairs(panels, wall, steps, n + 1, residual)
             if math.isnan(values[0]):
                 return None

@@ -14,7 +14,7 @@ def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     figure = ax.get_figure()
     assert figure is not None
-    return figure.figure, ax  # type: ignore[return-value]
+    return figure.figure, ax
 
 
 def degrees(value: float, signs: str, digits: str = "g") -> str:

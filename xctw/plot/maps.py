@@ -1,5 +1,7 @@
 """The map of the sections."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -56,7 +58,7 @@ def map(
     tall = aspect * (box[3] - box[2]) / (box[1] - box[0])
     figure, ax = one_panel(ax, (np.clip(5.5 / tall, 2, 8) + 2, np.clip(8 * tall, 2, 5.5) + 0.8))
 
-    style = {"cmap": "YlGnBu", "vmin": 0, "rasterized": True}
+    style: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "rasterized": True}
     if bathymetry is None:
         image = ax.scatter(lon, lat, c=h, s=30, linewidths=0, **style)
     else:
