@@ -6,7 +6,10 @@ import gsw
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xctw.conventions.constants import GRAVITY, Array
+from xctw.conventions.constants import GRAVITY, Array, Mask
+
+TEMPERATURE_RANGE = (-5, 45)
+SALINITY_RANGE = (0, 50)
 
 
 class Kinds(NamedTuple):
@@ -14,6 +17,13 @@ class Kinds(NamedTuple):
 
     temperature: str
     salinity: str
+
+
+def is_seawater(temperature: Array, salinity: Array) -> Mask:
+    """Tell real values from NaN, fill values, and the zeros of a record that was never written."""
+    inside = (temperature >= TEMPERATURE_RANGE[0]) & (temperature <= TEMPERATURE_RANGE[1])
+    inside &= (salinity >= SALINITY_RANGE[0]) & (salinity <= SALINITY_RANGE[1])
+    return inside & ((temperature != 0) | (salinity != 0))
 
 
 def sea_pressure(depth: ArrayLike, lat: ArrayLike) -> Array:

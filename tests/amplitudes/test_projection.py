@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from made_up import case, flagged, random_section, roms
+from measures import travelling_speed
 from numpy.testing import assert_allclose
 
 import xctw
@@ -49,22 +50,6 @@ def test_higher_modes_do_not_leak_into_lower_ones():
         modes
     )
     assert abs(field.ctw.project(case("C").ctw.modes(4)).amplitude).max() < 0.03
-
-
-def travelling_speed(amplitude):
-    """Fit a line to the lags of best correlation with the first section, after the spin-up."""
-    series, lags = amplitude.values[5:], np.arange(-5, 13)
-    count, best = len(series), []
-    for column in series.T:
-        r = [
-            np.corrcoef(
-                series[max(-k, 0) : count - max(k, 0), 0], column[max(k, 0) : count + min(k, 0)]
-            )[0, 1]
-            for k in lags
-        ]
-        k = np.argmax(r[1:-1]) + 1
-        best.append(lags[k] + (r[k - 1] - r[k + 1]) / (2 * (r[k - 1] - 2 * r[k] + r[k + 1])))
-    return 1 / np.polyfit(amplitude.y, np.array(best) * 86400, 1)[0]
 
 
 @pytest.mark.parametrize("source", ["shipped", "full"])
@@ -191,6 +176,27 @@ def test_a_gap_gives_nan_there_and_a_flag():
     assert list(gaps.any("section")) == [False, True, False, False]
     assert list(gaps.any("time")) == list(flagged(waves, Flag.BAD_PRESSURE))
     assert gaps.sum() <= 2
+
+
+@pytest.mark.parametrize("fault", [{"temp": 0, "salt": 0}, {"zeta": -999}, {"salt": -999}])
+def test_an_impossible_record_does_not_reach_the_others(fault):
+    ds = roms(times=4)
+    ds["zeta"] = ds.zeta + xr.DataArray([0.1, 0.3, -0.1, 0.05], dims="ocean_time")
+    good = ds.isel(ocean_time=[0, 2, 3]).ctw.sections(lat=-30)
+    for name, value in fault.items():
+        ds[name][1] = value
+    sections = ds.ctw.sections(lat=-30)
+    waves = sections.ctw.project(sections.ctw.modes(2))
+    assert flagged(waves, Flag.BAD_PRESSURE).all()
+    assert_allclose(
+        waves.amplitude.dropna("time"), good.ctw.project(good.ctw.modes(2)).amplitude, rtol=1e-6
+    )
+
+
+def test_modes_may_have_x_in_kilometres(peru):
+    sections, modes, waves = (ds.isel(section=3) for ds in peru)
+    modes = modes.assign_coords(x=(modes.x / 1e3).assign_attrs(units="km"))
+    assert_allclose(sections.ctw.project(modes).amplitude, waves.amplitude, atol=1e-3)
 
 
 class Counted(xr.backends.BackendArray):

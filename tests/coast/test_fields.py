@@ -9,6 +9,7 @@ from made_up import climatology, flagged, relief, roms, temperature, west_coast
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
+import xctw
 from xctw import Flag, FlagWarning
 from xctw.coast.roms import Roms
 
@@ -81,11 +82,16 @@ def test_n2_is_floored_and_extended():
     )
 
 
+def test_hydrography_that_starts_deep_is_flagged():
+    water = climatology().sel(depth=slice(500, None))
+    assert relief(west_coast).ctw.sections(lat=-30, hydrography=water).flag == Flag.N2_EXTENDED
+
+
 def test_short_columns_borrow_from_their_neighbours():
     water, ds = climatology(), relief(west_coast)
-    whole = ds.ctw.sections(lat=-30, hydrography=water)
+    whole = ds.ctw.sections(lat=-30, width=200e3, hydrography=water)
     short = ds.ctw.sections(
-        lat=-30, hydrography=water.where((water.depth < 1500) | (water.lon < 11))
+        lat=-30, width=200e3, hydrography=water.where((water.depth < 1500) | (water.lon < 11))
     )
     assert flagged(short, Flag.N2_EXTENDED).all()
     assert_allclose(short.N2, whole.N2, rtol=0.02)
@@ -229,6 +235,8 @@ def test_fields_are_given_as_far_as_the_run_has_them(moving):
         (lambda ds: ds.isel(s_rho=slice(5, None)), "only some of the run's levels"),
         (lambda ds: ds.isel(s_rho=slice(5, None), s_w=slice(5, None)), "only some of"),
         (lambda ds: ds.isel(s_rho=-1), "Keep all levels"),
+        (lambda ds: xr.concat([ds, ds], "member", data_vars="all"), "any further dimension"),
+        (lambda ds: ds.where(ds.lat_rho < -28, drop=True), "crop with isel"),
         (lambda ds: ds.isel(ocean_time=[]), "no times"),
         (
             lambda ds: ds.where(ds.mask_rho == 1).assign_coords(
@@ -245,9 +253,32 @@ def test_faults_in_a_run_are_named(moving, change, message):
         ).ctw.sections(**PLACE)
 
 
-def test_nan_in_h_spoils_only_the_sections_over_it():
+def test_components_and_angles_are_taken_for_what_they_are():
+    ds = roms(rotation=30)
+    expected = ds.ctw.sections(**PLACE).v.sel(x=slice(20e3, None))
+    east = (0.1 + 0 * ds.temp).assign_attrs(standard_name="eastward_sea_water_velocity")
+    found = ds.assign(u=east, v=0.2 + 0 * ds.temp).ctw.sections(**PLACE).v
+    assert abs(found - expected).max() < 1e-3
+    with pytest.raises(ValueError, match="too much for radians"):
+        ds.assign(angle=np.degrees(ds.angle)).ctw.sections(**PLACE)
+
+
+def test_a_terrain_following_hydrography_is_refused():
+    ds = xctw.tutorial.open_dataset("peru_roms")
+    with pytest.raises(ValueError, match="follows the terrain"):
+        ds.ctw.sections(lat=-11, hydrography=ds)
+
+
+def test_files_of_unequal_length_give_chunks_that_zarr_takes(moving, tmp_path):
+    ds, expected = moving
+    ds.chunk(ocean_time=(1, 2, 1)).ctw.sections(**PLACE).to_zarr(tmp_path, zarr_format=2)
+    xr.testing.assert_allclose(xr.open_zarr(tmp_path), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("value", [np.nan, -500])
+def test_a_bad_depth_spoils_only_the_sections_over_it(value):
     ds = roms()
-    ds.h[40, 30] = np.nan
+    ds.h[40, 30] = value
     sections = ds.ctw.sections(**PLACE)
     bad = flagged(sections, Flag.BAD_BOTTOM)
     assert 1 <= bad.sum() <= 2

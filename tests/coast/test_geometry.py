@@ -61,8 +61,8 @@ def test_any_coast_on_any_grid(seed):
 
 def test_sections_fall_on_the_columns_of_a_grid_square_to_the_coast():
     ds = relief(west_coast)
-    sections = cut(ds, lat=-30.05).squeeze()
-    assert_allclose([sections.lon, sections.lat], [15, -30.05], atol=1e-4)
+    sections = cut(ds, lat=-30.305).squeeze()  # where a cell is 9.6 km wide
+    assert_allclose([sections.lon, sections.lat], [15, -30.305], atol=1e-4)
     assert_allclose(
         sections.h[1:8], -ds.elevation.sel(lat=-30.05, method="nearest")[149:142:-1], rtol=2e-3
     )
@@ -129,12 +129,46 @@ def test_a_section_ends_where_it_leaves_the_grid():
     assert sections.ctw.project(modes).amplitude.notnull().all()
 
 
-@pytest.mark.parametrize(("scale", "least"), [(1, 200e3), (3, 420e3)])
-def test_default_width_crosses_the_slope(scale, least):
-    ds = relief(lambda lon, lat: np.where(lon > 15, 100, -shelf((15 - lon) * 1e5 / scale)))
-    sections = cut(ds, lat=-30)
-    assert least <= sections.width < least + 200e3
-    assert sections.h.max() > 0.97 * shelf(np.inf)
+@pytest.mark.parametrize(("scale", "least"), [(1, 300e3), (3, 400e3)])
+def test_default_width_crosses_the_slope_and_stops_short_of_a_far_trench(scale, least):
+    def height(lon, lat):
+        return np.where(lon > 15, 100, -shelf((15 - lon) * 1e5 / scale) - 6000 * (lon < 6))
+
+    sections = cut(relief(height), lat=-30)
+    assert least <= sections.width < least + 50e3
+    assert_allclose(sections.h.max(), shelf(np.inf), rtol=0.05)
+
+
+def test_a_section_does_not_depend_on_the_others_in_its_call():
+    lats = [-8, -14, -20, -23]
+    together = relief_sections("benguela", lat=lats)
+    alone = [relief_sections("benguela", lat=lat).squeeze() for lat in lats]
+    # Only the spacing of the points is shared, so the two agree as far as sampling allows.
+    assert_allclose(together.width, [s.width for s in alone], atol=2 * 9e3)
+    assert_allclose(
+        together.ctw.modes().phase_speed, [s.ctw.modes().phase_speed for s in alone], rtol=0.05
+    )
+
+
+def test_a_section_that_never_leaves_the_shelf_is_flagged():
+    ds = relief(
+        lambda lon, lat: np.where(
+            (abs(lon - 14.4) < 0.1) & (abs(lat + 30) < 1), 9, west_coast(lon, lat)
+        )
+    )
+    sections = cut(ds, lat=[-30, -35], lon=15)
+    assert list(flagged(sections, Flag.ENDS_ON_SHELF)) == [True, False]
+
+
+def test_a_point_on_a_small_island_is_not_moved_in_silence():
+    with pytest.warns(FlagWarning, match=r"193 km from the nearest coast.*island_size"):
+        cut(relief(with_lake_and_island), lat=-30, lon=13)
+
+
+def test_a_relief_upside_down_is_refused():
+    etopo, levitus = (xctw.tutorial.open_dataset(f"peru_{name}") for name in ("etopo5", "levitus"))
+    with pytest.raises(ValueError, match="upside down"):
+        etopo.rename(ROSE="h").ctw.sections(lat=-12, hydrography=levitus)
 
 
 @pytest.mark.parametrize("hemisphere", [1, -1])
@@ -207,6 +241,7 @@ def test_two_coasts_are_listed_and_can_be_chosen():
         ({"start": (-30, 15), "end": (-32, 15)}, "no coast"),
         ({"start": (3, -30), "end": (15, -32)}, "no coast near"),
         ({"start": (15, -30)}, "together"),
+        ({"lon": slice(-40, 160)}, "either way round"),
         ({"lat": 120}, "between -90 and 90"),
         ({"lat": "30S"}, "numbers of degrees"),
         ({"lat": slice(-28, -30, 0.5)}, "spacing="),
@@ -244,7 +279,7 @@ def test_bottom_options_are_applied_and_flagged():
 
 def test_smoothing_the_bottom_keeps_an_exponential_shelf():
     ds = relief(lambda lon, lat: np.where(lon > 15, 100, -20 * np.exp(np.minimum(15 - lon, 5))))
-    plain, smooth = (cut(ds, lat=-30, width=300e3, bottom_smoothing=s).h for s in (0, 10e3))
+    plain, smooth = (cut(ds, lat=-30, width=300e3, bottom_smoothing=s).h for s in (0, 40e3))
     assert_allclose(smooth.sel(x=slice(50e3, 250e3)), plain.sel(x=slice(50e3, 250e3)), rtol=1e-3)
     assert (smooth.isel(x=0) > 1.02 * plain.isel(x=0)).all()
 

@@ -5,41 +5,12 @@ import pytest
 import xarray as xr
 from baseline import baseline_speeds
 from made_up import DEPTH, case, flagged, random_section, relief_sections, section
+from measures import CHECKED, COASTS, on_mesh, table_1_means
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from xctw import Flag
 from xctw.modes import solver
-
-# Speeds with a free surface and with a lid, bₙ, and aₙₙ in 1e-6/m, from another program.
-CHECKED = {
-    "A": (
-        [4.8559, 2.1295, 1.3900, 1.0291],
-        [4.9012, 2.1310, 1.3905, 1.0292],
-        [2.913, 2.630, 2.441, 2.293],
-        [0.0791, 0.256, 0.511, 0.859],
-    ),
-    "B": (
-        [2.1360, 1.1444, 0.7331, 0.5352],
-        [2.1401, 1.1451, 0.7332, 0.5353],
-        [12.33, 7.809, 8.080, 5.794],
-        [0.946, 1.084, 2.690, 3.027],
-    ),
-    "C": (
-        [7.1269, 2.3801, 1.4219, 0.8954],
-        [7.2688, 2.4022, 1.4267, 0.8977],
-        [9.482, 6.231, 7.714, 4.710],
-        [0.313, 0.671, 1.972, 1.887],
-    ),
-}
-COASTS = {"peru": slice(-5, -38), "benguela": slice(-5, -27)}
-
-
-def on_mesh(sections, refinement, monkeypatch):
-    """Solve on one given mesh, whatever the default would choose."""
-    with monkeypatch.context() as patch:
-        patch.setattr(solver, "_REFINEMENTS", solver._REFINEMENTS[refinement : refinement + 1])
-        return sections.ctw.modes(4)
 
 
 def boundary(modes):
@@ -174,13 +145,13 @@ def test_real_sections_agree_with_an_independent_solver(region, lat):
 
 
 @pytest.mark.parametrize("region", COASTS)
-def test_raw_etopo5_solves_everywhere_within_half_a_percent(region, monkeypatch):
+def test_raw_etopo5_solves_everywhere_within_half_a_percent(region):
     sections = relief_sections(region, lat=COASTS[region])
     modes = sections.ctw.modes(4)
     assert sections.sizes["section"] > 250
     assert not flagged(modes, Flag.NOT_CONVERGED | Flag.NOT_SOLVED).any()
     assert (modes.phase_speed > 0).all()
-    assert_allclose(modes.phase_speed, on_mesh(sections, 3, monkeypatch).phase_speed, rtol=5e-3)
+    assert_allclose(modes.phase_speed, on_mesh(sections, 3).phase_speed, rtol=5e-3)
 
 
 @pytest.mark.parametrize(
@@ -191,23 +162,20 @@ def test_raw_etopo5_solves_everywhere_within_half_a_percent(region, monkeypatch)
     ],
 )
 def test_means_match_an_independent_table_1(region, width, speeds, decay):
-    sections = relief_sections(
-        region, lat=COASTS[region], width=width, min_depth=50, bottom_smoothing=9e3
-    )
-    mean = sections.ctw.modes(4)[["phase_speed", "friction"]].mean("section", skipna=False)
+    mean = table_1_means(region, width)
     assert_allclose(mean.phase_speed, speeds, rtol=0.1)
     assert_allclose(np.diag(mean.friction) * 1e6, decay, rtol=0.1)
 
 
 @pytest.mark.parametrize("kind", ["raw", "banks", "pycnocline", "C"])
-def test_reported_error_is_honest(kind, monkeypatch):
+def test_reported_error_is_honest(kind):
     if kind in ("raw", "banks"):
         sections = relief_sections("peru", lat=[-5.9, -9, -15, -24, -37], monotonic=kind == "raw")
     else:
         sections = case("C")
     if kind == "pycnocline":
         sections["N2"] = 1e-6 + 1e-3 * np.exp(-(((sections.depth - 100) / 10) ** 2))
-    finest = on_mesh(sections, 5 if kind in ("C", "pycnocline") else 4, monkeypatch).phase_speed
+    finest = on_mesh(sections, 5 if kind in ("C", "pycnocline") else 4).phase_speed
     for tolerance in (1e-2, 1e-3):
         modes = sections.ctw.modes(4, tolerance=tolerance)
         actual = abs(modes.phase_speed - finest)

@@ -32,7 +32,7 @@ def with_value(ds, name, index, value):
         (lambda ds: ds.drop_vars("f").assign_coords(lat=0.9), "of the equator"),
         (lambda ds: ds.assign_coords(lat=-0.5), "of the equator"),
         (lambda ds: ds.assign_coords(f=np.nan), "NaN or within"),
-        (lambda ds: ds.assign_coords(f=45.0), "f is 45"),
+        (lambda ds: ds.assign_coords(f=-16), "f is 16"),
         (lambda ds: ds.assign_coords(lat=116), "beyond 90"),
         (lambda ds: ds.drop_vars("f"), "no lat or f"),
         (lambda ds: ds.drop_vars("N2"), "no N2 in the Dataset"),
@@ -106,6 +106,16 @@ def test_mended_stratification_is_flagged(index, value, flag):
     assert modes.flag == flag
     assert_allclose(modes.phase_speed, case("C").ctw.modes().phase_speed, rtol=1e-3)
     xr.testing.assert_identical(ds, before)
+
+
+def test_stratification_that_starts_deep_is_flagged():
+    assert case("C").sel(depth=slice(1000, None)).ctw.modes().flag == Flag.N2_EXTENDED
+    assert case("C").isel(depth=slice(1, None)).ctw.modes().flag == 0
+
+
+def test_uniform_stratification_may_be_one_number():
+    modes = case("A").drop_dims("depth").assign(N2=1e-5).ctw.modes()
+    assert_allclose(modes.phase_speed, case("A").ctw.modes().phase_speed)
 
 
 def test_a_section_that_starts_offshore_is_level_to_the_coast():

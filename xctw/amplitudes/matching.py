@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 from xctw.coast.sphere import to_vectors
 from xctw.conventions import names
 from xctw.conventions.constants import EARTH_RADIUS
-from xctw.conventions.labels import FORMAT_VERSION
-from xctw.conventions.units import si_values, to_si
+from xctw.conventions.labels import FORMAT_VERSION, labelled
+from xctw.conventions.units import conversion, si_values, to_si
 
 _SAME_PLACE = 10.0  # metres
 _OWN_DIMS = ("x", "level", "depth", "mode", "mode_in")
@@ -28,6 +28,8 @@ def paired(
             f"the modes were saved by xctw {modes.attrs['xctw_version']}. Upgrade to it."
         )
     modes = modes[[name for name in modes.data_vars if name in (*needed, "h", "flag")]]
+    if "x" in modes.dims and conversion(modes["x"], "length") != (1, 0):
+        modes = modes.assign_coords(x=labelled("x", ("x",), si_values(modes["x"], "length")))
     if all(_placed(ds) for ds in (data, modes)):
         data, modes = _by_position(data, modes)
     shared = [dim for dim in modes.dims if dim in data.dims and dim not in _OWN_DIMS]

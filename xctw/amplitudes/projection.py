@@ -68,7 +68,7 @@ def project(sections: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     wall_weight = xr.apply_ufunc(
         _spread,
         at_coast["wall_weight"].variable.compute(),
-        at_coast["level_depth"].variable.compute(),
+        to_si(at_coast["level_depth"], "length").variable.compute(),
         wall_depth.variable.compute(),
         input_core_dims=[["level"]] * 3,
         output_core_dims=[["level"]],

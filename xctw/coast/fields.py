@@ -24,6 +24,7 @@ from xctw.progress import dask_bar
 
 # Sections and points in one chunk, so that selecting some of them reads only their columns.
 _BLOCK = (64, 16)
+_HIGHEST_SEA_LEVEL = 30.0
 
 #: Turns the weights (point, cell) and numbers of some points into values (time, point, ...).
 Sampler = Callable[[sparse.csr_array, Index], da.Array]
@@ -37,11 +38,9 @@ def _recorded(run: Roms, quantity: str, *, levels: bool) -> xr.DataArray | None:
 
 def model_layers(run: Roms, transects: Transects, offshore: Index) -> Layers:
     """Return N² of the time-mean model column nearest to each section's offshore point."""
-    tracers = []
     for quantity in ("temperature", "salinity"):
         names.require(run.ds, quantity, "pass hydrography= with temperature and salinity")
-        tracers.append(_recorded(run, quantity, levels=True))
-    temp, salt = tracers
+    temp, salt = (_recorded(run, name, levels=True) for name in ("temperature", "salinity"))
     assert temp is not None
     assert salt is not None
     kinds, source = tracer_kinds(temp, salt, "potential")
@@ -53,13 +52,20 @@ def model_layers(run: Roms, transects: Transects, offshore: Index) -> Layers:
     cells, column = np.unique(
         np.where(found, nearest, nearest[found.argmax()]), return_inverse=True
     )
-    records = [Columns(temp, "temperature", cells), Columns(salt, "salinity", cells)]
-    records = [columns.take(cells) for columns in records]
+    columns = Columns(temp, "temperature", cells), Columns(salt, "salinity", cells)
+    records = [tracer.take(cells) for tracer in columns]
+    real = seawater.is_seawater(*records)
     with dask_bar("mean N2"):
-        sums = da.compute(*[(da.nansum(r, axis=0), da.isfinite(r).sum(axis=0)) for r in records])
-    temperature, salinity = ((total / np.where(n, n, np.nan))[levels.order] for total, n in sums)
-    check_tracers(temperature, salinity, (temp.name, salt.name))
-    gaps = np.any([n < len(temp) for _, n in sums], axis=(0, 1))
+        count, *sums = da.compute(
+            real.sum(axis=0), *(da.where(real, r, 0).sum(axis=0) for r in records)
+        )
+    if not count.any():  # most likely the units: look at one record to say so
+        first = da.compute(*(r[0] for r in records))
+        check_tracers(first[0], first[1], (temp.name, salt.name))
+    temperature, salinity = (
+        (total / np.where(count, count, np.nan))[levels.order] for total in sums
+    )
+    gaps = (count < len(temp)).any(axis=0)
 
     h = run.bathymetry.h.ravel()[cells]
     depth = levels.centres(h)
@@ -153,7 +159,8 @@ def _on_sections(transects: Transects, sample: Sampler, reach: int | None = None
                 )
             )
         rows.append(da.concatenate(row, axis=2))
-    return da.concatenate(rows, axis=1)
+    field = da.concatenate(rows, axis=1)
+    return field.rechunk({0: max(field.chunks[0])})  # Zarr takes only even chunks
 
 
 def _unflatten(values: Array, present: np.ndarray) -> Array:
@@ -207,6 +214,9 @@ def _pressure(
     levels: Levels, kinds: seawater.Kinds, h: Array, lon: Array, lat: Array, *state: Array
 ) -> Array:
     temperature, salinity, sea_level = state
+    # One impossible record would otherwise reach all the others through the time mean.
+    temperature = np.where(seawater.is_seawater(temperature, salinity), temperature, np.nan)
+    sea_level = np.where(np.abs(sea_level) < _HIGHEST_SEA_LEVEL, sea_level, np.nan)
     return seawater.hydrostatic_pressure(
         temperature[:, levels.order], salinity[:, levels.order], sea_level,
         levels.centres(h), levels.edges(h), lon, lat, kinds,
@@ -232,7 +242,9 @@ class _Vector:
             ]
             return None
         parts = []
-        for variable, axis, direction in zip(present, (1, 0), run.axes(cells), strict=True):
+        for variable, axis, direction in zip(
+            present, (1, 0), run.axes(present[0], cells), strict=True
+        ):
             faces = run.faces(variable, axis, cells, closed_count=is_current)
             used = _touched(faces)
             parts.append(

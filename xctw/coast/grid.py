@@ -89,11 +89,11 @@ class Grid:
         )
 
     def spacing(self, points: Array, directions: Array) -> float:
-        """Return the median size (m) of the cells at ``points``, measured along ``directions``."""
+        """Return the median cell size (m) at ``points`` along ``directions``, to two digits."""
         j, i = self.locate(points)
         inside = np.isfinite(j)
         cells = np.hypot(*self._components(j[inside], i[inside], directions[inside]))
-        return float(f"{np.median(EARTH_RADIUS / cells):.3g}")
+        return float(f"{np.median(EARTH_RADIUS / cells):.2g}")
 
     def weights(self, j: Array, i: Array, valid: Mask) -> tuple[sparse.csr_array, Array]:
         """Return bilinear weights (point, cell) that use the ``valid`` cells alone.

@@ -6,11 +6,12 @@ from scipy.spatial import KDTree
 
 from xctw import seawater
 from xctw.coast import sphere
+from xctw.coast.grid import Grid
 from xctw.coast.place import Place
 from xctw.coast.relief import read_box
 from xctw.coast.stratification import Layers, check_tracers, tracer_kinds
 from xctw.conventions import names
-from xctw.conventions.constants import EARTH_RADIUS, Array
+from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
 from xctw.conventions.flags import Flag
 from xctw.conventions.units import si_values
 
@@ -26,6 +27,13 @@ def _depths(ds: xr.Dataset, variable: xr.DataArray) -> tuple[str, Array]:
         raise ValueError(
             f"the hydrography's {variable.name} needs two or more levels on a 1-D depth axis; "
             f"{axis.name} has the shape {dict(axis.sizes)}."
+        )
+    if "formula_terms" in axis.attrs or (
+        np.abs(axis.values).max() <= 1 and "units" not in axis.attrs
+    ):
+        raise ValueError(
+            f"the hydrography's {axis.name} follows the terrain, and is not a depth. Interpolate "
+            "to fixed depths first; a ROMS run needs no hydrography= for its own stratification."
         )
     depth = si_values(axis, "length")
     depth = -depth if (depth <= 0).all() else depth
@@ -47,8 +55,23 @@ def _time_mean(variable: xr.DataArray, vertical: str) -> xr.DataArray:
     return variable.chunk(dict.fromkeys(others, "auto")).mean(others, dtype=float, keep_attrs=True)
 
 
-def layers_at(ds: xr.Dataset, points: Array) -> Layers:
-    """Return N² between the levels of the hydrography ``ds``, interpolated to ``points``."""
+def _check_sea_side(grid: Grid, wet: Mask, offshore: Array, inland: Array) -> None:
+    """Refuse a relief that has its sea where the hydrography has land, and the other way round."""
+    j, i = grid.locate(np.stack([offshore, inland]))
+    share = grid.weights(j, i, wet.reshape(grid.shape))[1]
+    if np.mean(np.isfinite(j[0]) & (share[0] < 0.5) & (share[1] > 0.5)) > 0.5:
+        raise ValueError(
+            f"the sections run inland, as to {sphere.describe(offshore[0])}, by the hydrography's "
+            'own coast. The relief seems upside down: set its attrs["positive"] to "up" for '
+            'heights or "down" for depths.'
+        )
+
+
+def layers_at(ds: xr.Dataset, points: Array, coast: Array) -> Layers:
+    """Return N² between the levels of the hydrography ``ds``, interpolated to ``points``.
+
+    ``coast`` holds the points on the shore that they lie off.
+    """
     if not isinstance(ds, xr.Dataset):
         raise TypeError(f"hydrography must be a Dataset, not {type(ds).__name__}. Open it first.")
     tracers = [names.require(ds, "temperature"), names.require(ds, "salinity")]
@@ -56,7 +79,8 @@ def layers_at(ds: xr.Dataset, points: Array) -> Layers:
     vertical, depth = _depths(ds, tracers[0])
     order = np.argsort(depth)
     depth = depth[order]
-    lon, lat = sphere.to_degrees(points)
+    inland = 2 * sphere.dot(points, coast)[:, None] * coast - points
+    lon, lat = sphere.to_degrees(np.concatenate([points, inland]))
     n2 = np.full((len(points), len(depth) - 1), np.nan)
     flags = np.zeros(len(points), dtype=np.int32)
 
@@ -71,6 +95,7 @@ def layers_at(ds: xr.Dataset, points: Array) -> Layers:
         columns = seawater.squared_buoyancy_frequency(
             temperature, salinity, depth[:, None], grid.lon.ravel(), grid.lat.ravel(), kinds
         )
+        _check_sea_side(grid, np.isfinite(temperature).sum(axis=0) > 0, points, inland)
         j, i = grid.locate(points)
         cells = sphere.to_vectors(grid.lon, grid.lat).reshape(-1, 3)
         for k, layer in enumerate(columns):

@@ -48,6 +48,11 @@ class Place:
             west, east = _bounds("lon", lon, (-180, 180))
             if east - west <= 180 or (None in (lon.start, lon.stop) and east - west < 360):
                 parts["lon_range"] = (west, east)
+            elif east - west < 270:
+                raise ValueError(
+                    f"{text} could go either way round the globe. Write a range of at most 180°, "
+                    f"such as slice({east:g}, {west + 360:g}), or use start= and end=."
+                )
             elif east - west < 360:  # slice(170, -170) is the short way, across the date line
                 parts["lon_range"] = (east, west + 360)
         elif lon is not None:
@@ -55,15 +60,25 @@ class Place:
         place = cls(text or "the whole grid", **parts)
         if np.abs(place.lat_range if place.lats is None else place.lats).max() > 90:
             raise ValueError(f"lat must be between -90 and 90 degrees; got {text}.")
-        if place.lats is not None and place.lons is not None and len(place.lats) != len(place.lons):
+        counts = {len(values) for values in (place.lats, place.lons) if values is not None}
+        if len(counts - {1}) > 1:
             raise ValueError(f"lists of lat and lon are read as points, and must pair up: {text}.")
         return place
+
+    @property
+    def points(self) -> Array:
+        """The points that were given whole, as vectors: none for a latitude or longitude alone."""
+        if self.ends is not None:
+            return sphere.to_vectors(*self.ends.T)
+        if self.lons is None or self.lats is None:
+            return np.empty((0, 3))
+        return sphere.to_vectors(self.lons, self.lats)
 
     def box(self, margin: float) -> Box:
         """Return (west, east, south, north) around the place, with ``margin`` metres to spare."""
         lons, lats = (self.lons, self.lats) if self.ends is None else self.ends.T
         if self.ends is not None:  # the coast between two points may swing far from both
-            apart = float(sphere.distance(*sphere.to_vectors(*self.ends.T)))
+            apart = float(sphere.distance(*self.points))
             margin += max(apart, 1000e3)
         south, north = self.lat_range if lats is None else (lats.min(), lats.max())
         south, north = max(south - margin / _DEGREE, -90), min(north + margin / _DEGREE, 90)

@@ -50,7 +50,10 @@ def read_relief(ds: xr.Dataset, box: Box, asked: str) -> Bathymetry:
     """Return the depths in ``box``. Heights above sea level, and NaN, are land."""
     variable, upward = names.find(ds, "bathymetry"), False
     if variable is None:
-        fix = 'to "h" if it is positive down, or pass the model\'s grid file as grid='
+        fix = (
+            'to "h" if it is positive down, or pass the ROMS grid file as grid=. The fields of '
+            "other models are not read"
+        )
         variable, upward = names.require(ds, "relief", fix), True
     upward = {"up": True, "down": False}.get(str(variable.attrs.get("positive")).lower(), upward)
     part = read_box(ds, [variable], box)

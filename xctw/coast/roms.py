@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from xctw.coast import sphere
@@ -65,12 +65,20 @@ class Roms:
         if self.time and not ds.sizes[self.time]:
             raise ValueError(f"the Dataset has no times left on {self.time}. Check the selection.")
 
-    def _fixed(self, variable: xr.DataArray) -> xr.DataArray:
+    def _fixed(self, variable: xr.DataArray, dimensions: int) -> xr.DataArray:
         """Drop the time dimension that joining files gives to variables that have none."""
-        return variable.isel({self.time: 0}) if self.time in variable.dims else variable
+        variable = variable.isel({self.time: 0}) if self.time in variable.dims else variable
+        variable = variable.squeeze() if variable.ndim > dimensions else variable
+        if variable.ndim != dimensions:
+            raise ValueError(
+                f"{variable.name} lies on {variable.dims}, and should have {dimensions} "
+                "dimensions. Select one entry of any further dimension, and crop with isel, "
+                "which unlike where leaves the grid's variables as they are."
+            )
+        return variable
 
     def _plane(self, variable: xr.DataArray, kind: str | None = None) -> Array:
-        variable = self._ordered(self._fixed(variable))
+        variable = self._ordered(self._fixed(variable, 2))
         return si_values(variable, kind) if kind else np.asarray(variable.values, dtype=float)
 
     @staticmethod
@@ -122,13 +130,17 @@ class Roms:
             )
             wet = np.abs(zeta) < 1e3
             self.notes.append("there is no mask_rho, so land is where the first zeta is missing")
-        return Bathymetry(Grid(lon, lat), h, wet & ~(h <= 0))
+        # Ground above sea level is a beach that floods if it joins the land, and else a mistake.
+        dry = ndimage.binary_propagation(~wet, mask=~wet | (h <= 0))
+        if (dry & wet).any():
+            self.notes.append("sea cells at the shore with h of zero or less were taken as land")
+        return Bathymetry(Grid(lon, lat), np.where(h > 0, h, np.nan), ~dry)
 
-    def _parameter(self, *aliases: str) -> Array | None:
+    def _parameter(self, *aliases: str, dimensions: int = 1) -> Array | None:
         """Return a parameter of the vertical grid, from a variable or a global attribute."""
         for name in aliases:
             if name in self.ds.variables:
-                return np.asarray(self._fixed(self.ds[name]).values, dtype=float)
+                return np.asarray(self._fixed(self.ds[name], dimensions).values, dtype=float)
             if name in self.ds.attrs:
                 return np.asarray(self.ds.attrs[name], dtype=float)
         return None
@@ -136,8 +148,8 @@ class Roms:
     @cached_property
     def levels(self) -> Levels:
         """The vertical coordinate."""
-        stretching, hc = self._parameter("Cs_r", "Cs_rho"), self._parameter("hc")
-        transform = self._parameter("Vtransform")
+        stretching, hc = self._parameter("Cs_r", "Cs_rho"), self._parameter("hc", dimensions=0)
+        transform = self._parameter("Vtransform", dimensions=0)
         if transform is None and "s_rho" in self.ds.variables:
             stated = str(self.ds["s_rho"].attrs.get("standard_name"))
             if stated in ("ocean_s_coordinate_g1", "ocean_s_coordinate_g2"):
@@ -171,15 +183,23 @@ class Roms:
             self.notes.append("there is no Cs_w, so layers meet halfway between their centres")
         return Levels(order, s, stretching, np.sort(edges)[::-1], hc.item(), int(transform.item()))
 
-    def axes(self, cells: Index) -> tuple[Array, Array]:
-        """Return the directions of u and of v at tracer cells, as vectors."""
+    def axes(self, first: xr.DataArray, cells: Index) -> tuple[Array, Array]:
+        """Return the directions at tracer cells of the component ``first`` and of its partner."""
         j, i = np.unravel_index(cells, self.bathymetry.grid.shape)
         points, _, along_i = self.bathymetry.grid.frame(j.astype(float), i.astype(float))
         variable = names.find(self.ds, "grid angle")
-        if variable is None:
+        # On u points the name is often loosely given, and the component is along xi all the same.
+        if "eastward" in str(first.attrs.get("standard_name")) and first.dims[-1] == "xi_rho":
+            angle = np.zeros(len(cells))
+        elif variable is None:
             angle = sphere.angle_from_east(points, along_i)
         else:
             angle = self._plane(variable, "angle")[j, i]
+            if np.abs(angle).max() > 2.01 * np.pi:
+                raise ValueError(
+                    f"angle reaches {np.abs(angle).max():.0f}, too much for radians. If it is in "
+                    'degrees, set its attrs["units"] = "degrees".'
+                )
         east, north = sphere.east_and_north(points)
         along_xi = np.cos(angle)[:, None] * east + np.sin(angle)[:, None] * north
         return along_xi, np.cross(points, along_xi)

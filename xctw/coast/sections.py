@@ -11,7 +11,7 @@ from xctw.coast.place import Place
 from xctw.coast.relief import read_relief
 from xctw.coast.roms import Roms, is_roms
 from xctw.coast.sea import open_sea
-from xctw.coast.stations import Stations, find_stations
+from xctw.coast.stations import Stations, find_stations, moved_far
 from xctw.conventions.constants import EQUATORIAL_BAND, coriolis
 from xctw.conventions.flags import Flag, flag_variable, mark, warn_once
 from xctw.conventions.labels import (
@@ -52,7 +52,8 @@ def sections(
     ----------
     lat, lon : float, list or slice, optional
         The place, in degrees. A value or a list puts a section at each value. A slice, in either
-        order, takes the coast within it; one in longitude goes the shorter way round. Add a
+        order, takes the coast within it; ``lon=slice(170, -170)`` crosses the date line.
+        Add a
         slice in the other coordinate to choose among several coasts. Values in both are points
         near the coast. With no place, the grid's one coast is taken whole.
     start, end : (lon, lat), optional
@@ -60,8 +61,8 @@ def sections(
     spacing : float, optional
         Distance between sections, in m. By default the grid's own.
     width : float, optional
-        Length of the sections, in m. By default the least multiple of 100 km, from 200 to
-        1000 km, that takes them all 50 km past the foot of the slope.
+        Length of the sections, in m. By default 300 km, or more where that is needed to end
+        100 km past the foot of the slope. Speeds depend on it where the bottom goes on deepening.
     hydrography : Dataset, optional
         Temperature and salinity on a grid of their own, for ``N2``. Without a standard name,
         they are taken as in-situ temperature and practical salinity.
@@ -76,7 +77,7 @@ def sections(
     min_depth : float, default 10
         Shallower water is deepened to this, in m.
     bottom_smoothing : float, default 0
-        σ, in m, of a Gaussian that smooths log h along each section.
+        Distance over which log h is smoothed along each section, in m: also four σ.
     monotonic : bool, default True
         Replace h by the greatest depth so far, which levels banks and the far side of trenches.
 
@@ -152,7 +153,7 @@ def sections(
 
     offshore = transects.offshore_points(raw)
     if hydrography is not None:
-        layers = layers_at(hydrography, lines.points[np.arange(len(h)), offshore])
+        layers = layers_at(hydrography, lines.points[np.arange(len(h)), offshore], stations.origin)
     elif run:
         layers = fields.model_layers(run, lines, offshore)
     else:
@@ -199,7 +200,7 @@ def sections(
         min_depth=min_depth,
         bottom_smoothing=bottom_smoothing,
     )
-    notes = run.notes if run else []
+    notes = (run.notes if run else []) + moved_far(place, shores)
     result = xr.Dataset(variables, coords, attrs | ({"notes": "; ".join(notes)} if notes else {}))
     if "pressure" in result and all(v.chunks is None for v in ds.variables.values()):
         result["pressure"].encoding[UNCHUNKED_SOURCE] = 1

@@ -10,7 +10,7 @@ from xctw.coast.grid import Grid
 from xctw.coast.place import Place
 from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
 
-_NEAR_A_COAST = 300e3
+_BY_THE_COAST, _NEAR_A_COAST = 75e3, 300e3
 _MOST_SECTIONS = 100_000
 
 
@@ -60,8 +60,7 @@ def find_stations(
             f"spacing= needs a slice, or start= and end=; {place.text} fixes each one."
         )
     if place.lats is not None and place.lons is not None:
-        points = sphere.to_vectors(place.lons, place.lats)
-        coast, nearest = _nearest_shore(points, shores, smoothing)
+        coast, nearest = _nearest_shore(place.points, shores, smoothing)
         s, through = coast.shore_s[nearest], coast.shore[nearest]
     else:
         coast, s, through = _at_values(place, shores, smoothing)
@@ -73,6 +72,18 @@ def find_stations(
     anchors = coast.at(s)[0]
     s = s + EARTH_RADIUS * sphere.dot(origin - anchors, np.cross(seaward, origin))
     return _in_travel_order(origin, seaward, s)
+
+
+def moved_far(place: Place, shores: list[Array]) -> list[str]:
+    """Return a note for each point asked for that is not by the coast that was taken for it."""
+    shore = np.concatenate(shores)
+    away = [sphere.distance(shore, point).min() for point in place.points]
+    return [
+        f"{sphere.describe(point)} is {metres / 1e3:.0f} km from the nearest coast, which was "
+        "taken (if it is on an island or in an inlet, lower island_size= or inlet_width=)"
+        for point, metres in zip(place.points, away, strict=True)
+        if metres > _BY_THE_COAST
+    ]
 
 
 def _in_travel_order(origin: Array, seaward: Array, s: Array) -> Stations:
@@ -172,7 +183,7 @@ def _the_only(found: list[_Stretch], asked: str, shores: list[Array]) -> _Stretc
     raise ValueError(
         f"{asked} meets {len(found)} coasts, given here as (lon, lat):{listed}"
         + ("\n  ..." if len(found) > 20 else "")
-        + "\nChoose one with slices in both lat= and lon=, or with start= and end=."
+        + "\nChoose one by adding a slice in lon= or lat=, or with start= and end=."
     )
 
 
@@ -229,8 +240,7 @@ def _nearest_shore(
 
 
 def _between_ends(place: Place, shores: list[Array], smoothing: float) -> _Stretch:
-    assert place.ends is not None
-    coast, nearest = _nearest_shore(sphere.to_vectors(*place.ends.T), shores, smoothing)
+    coast, nearest = _nearest_shore(place.points, shores, smoothing)
     a, b = coast.shore_s[nearest]
     span = float(coast.separation(b, a))
     ends = coast.shore[nearest]

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from xctw.conventions import names
 from xctw.conventions.constants import N2_FLOOR, Array
 from xctw.conventions.flags import Flag, Flags, mark
-from xctw.seawater import Kinds
+from xctw.seawater import SALINITY_RANGE, TEMPERATURE_RANGE, Kinds
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ def tracer_kinds(
 def check_tracers(temperature: Array, salinity: Array, labels: tuple[object, object]) -> None:
     """Refuse values that are not seawater's, which TEOS-10 would turn into plausible nonsense."""
     for name, values, low, high, unit in (
-        (labels[0], temperature, -5, 45, "°C"),
-        (labels[1], salinity, 0, 50, "g/kg"),
+        (labels[0], temperature, *TEMPERATURE_RANGE, "°C"),
+        (labels[1], salinity, *SALINITY_RANGE, "g/kg"),
     ):
         wrong = values[(values < low) | (values > high)]
         if wrong.size:
@@ -87,7 +87,7 @@ def profiles(layers: Layers, depth: Array, needed: Array) -> tuple[Array, Flags]
         profile[tail] = (
             np.minimum(profile[~tail][-1], means[-1]) * (end / np.maximum(depth[tail], end)) ** 2
         )
-        flags[k] |= mark(needed[k] > end * 1.001, Flag.N2_EXTENDED)
+        flags[k] |= mark(needed[k] > end * 1.001 or 2 * edges[0] > edges[1], Flag.N2_EXTENDED)
         flags[k] |= mark((profile[depth <= needed[k]] < N2_FLOOR).any(), Flag.N2_FLOORED)
         n2[k] = np.maximum(profile, N2_FLOOR)
     return n2, flags

@@ -1,6 +1,6 @@
 """Lines from the coast out to sea: how far they reach, and the bottom under them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -13,6 +13,8 @@ from xctw.conventions.flags import Flag, Flags, mark
 
 #: How far out (m) the foot of the slope is looked for.
 FARTHEST = 1000e3
+_LEAST_WIDTH = 300e3
+_DEEP_SEA = 2000.0
 _MOST_POINTS = 20_000_000
 
 
@@ -47,22 +49,29 @@ class Transects:
 
 
 def cut(bathymetry: Bathymetry, sea: Mask, stations: Stations, width: float | None) -> Transects:
-    """Sample lines normal to the coast, out to ``width`` or else across the slope."""
+    """Sample lines normal to the coast, out to ``width`` or else each across its own slope."""
     step = bathymetry.grid.spacing(stations.origin, stations.seaward)
-    if width is None:
-        probe = _lines(bathymetry, sea, stations, step, FARTHEST)
-        width = _slope_width(probe.x, probe.sample(bathymetry.h))
-    elif width < step:
+    if width is not None and width < step:
         raise ValueError(
             f"width={width:g} m is less than one grid cell ({step:g} m). Width is in metres: "
             "200 km is 200e3."
         )
-    return _lines(bathymetry, sea, stations, step, width)
+    lines = _lines(bathymetry, sea, stations, step, np.full(len(stations.y), width or FARTHEST))
+    if width is None:
+        widths = _slope_widths(lines.x, lines.sample(bathymetry.h))
+        widths = (np.ceil(widths / step - 0.5 - 1e-9) + 0.5) * step  # end on a regular point
+        lines = _lines(bathymetry, sea, stations, step, widths)
+    # A section that the user cut short is as asked for.
+    short = (lines.flags & (Flag.LEFT_GRID | Flag.MET_LAND) > 0) | (width is None)
+    deep = min(np.nanmax(bathymetry.h[bathymetry.wet]), _DEEP_SEA) / 2
+    shallow = np.nan_to_num(lines.sample(bathymetry.h)).max(axis=1) < deep
+    return replace(lines, flags=lines.flags | mark(short & shallow, Flag.ENDS_ON_SHELF))
 
 
 def _lines(
-    bathymetry: Bathymetry, sea: Mask, stations: Stations, step: float, width: float
+    bathymetry: Bathymetry, sea: Mask, stations: Stations, step: float, widths: Array
 ) -> Transects:
+    width = widths.max()
     if len(stations.y) * width / step > _MOST_POINTS:
         raise ValueError(
             f"{len(stations.y):,} sections {width:g} m wide make more than {_MOST_POINTS:,} "
@@ -79,9 +88,10 @@ def _lines(
         sea, np.nan_to_num([j, i]), output=float, order=1, mode="nearest"
     )
     stopped = outside | (water < 0.26)
-    stop = np.where(stopped.any(axis=1), stopped.argmax(axis=1), len(halves))
+    wanted = np.searchsorted(halves, widths * (1 + 1e-9), side="right")
+    stop = np.minimum(np.where(stopped.any(axis=1), stopped.argmax(axis=1), len(halves)), wanted)
     left = outside[np.arange(len(stop)), np.minimum(stop, len(halves) - 1)]
-    flags = mark(left, Flag.LEFT_GRID) | mark(~left & (stop < len(halves)), Flag.MET_LAND)
+    flags = mark(stop < wanted, Flag.LEFT_GRID) * left | mark(stop < wanted, Flag.MET_LAND) * ~left
 
     kept = kept[: max(np.searchsorted(kept, stop.max()), 2)]
     j = np.where(kept < stop[:, None], j[:, kept], np.nan)
@@ -109,16 +119,17 @@ def _bridge(x: Array, found: Mask, count: Index) -> sparse.csr_array:
     return sparse.csr_array((values, (rows, columns)), shape=(found.size, found.size))
 
 
-def _slope_width(x: Array, h: Array) -> float:
-    """Return a round width that takes every section past the foot of its slope.
+def _slope_widths(x: Array, h: Array) -> Array:
+    """Return widths that end each section 100 km past the foot of its slope.
 
-    The foot is where the water has reached half of the greatest depth in sight, and deepens by
-    less than 15% over the next 100 km.
+    The foot is where the water is deep, and deepens little over the next 100 km. Going much
+    farther would take in ridges and trenches, which have waves of their own.
     """
     deepest = np.fmax.accumulate(np.nan_to_num(h), axis=1)
     ahead = deepest[:, np.minimum(np.searchsorted(x, x + 100e3), len(x) - 1)]
-    foot = x[((deepest >= deepest[:, -1:] / 2) & (ahead <= 1.15 * deepest)).argmax(axis=1)]
-    return float(np.clip(np.ceil((foot.max() + 50e3) / 100e3) * 100e3, 200e3, FARTHEST))
+    deep = deepest >= np.minimum(deepest[:, -1:] / 2, _DEEP_SEA)
+    foot = x[(deep & (ahead - deepest <= np.minimum(deepest / 4, 500))).argmax(axis=1)]
+    return np.clip(foot + 100e3, _LEAST_WIDTH, FARTHEST)
 
 
 def condition_bottom(
@@ -130,7 +141,7 @@ def condition_bottom(
     h = np.maximum(raw, min_depth)
     if smoothing:
         x = transects.x
-        kernel = np.exp(-0.5 * ((x[:, None] - x) / smoothing) ** 2) * np.gradient(x)[:, None]
+        kernel = np.exp(-0.5 * ((x[:, None] - x) / (smoothing / 4)) ** 2) * np.gradient(x)[:, None]
         known = np.isfinite(h)
         total = np.where(known, known @ kernel, np.nan)
         h = np.exp(np.where(known, np.log(h), 0) @ kernel / total)

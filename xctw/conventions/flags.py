@@ -41,23 +41,25 @@ class Flag(enum.IntFlag):
     NOT_CONVERGED = 4096
     BAD_PRESSURE = 8192
     EXTENDED_TO_COAST = 16384
+    ENDS_ON_SHELF = 32768
 
 
 _MEANINGS = {
     Flag.LEFT_GRID: "cut short at the edge of the grid",
     Flag.MET_LAND: "cut short by land",
+    Flag.ENDS_ON_SHELF: "ended before reaching deep water",
     Flag.ISLAND_BRIDGED: "bridged across a small island",
     Flag.MADE_MONOTONIC: "bottom made monotonic",
     Flag.DEEPENED: "bottom deepened to min_depth",
     Flag.N2_FLOORED: "N2 raised to its floor",
-    Flag.N2_EXTENDED: "N2 extended below its data",
+    Flag.N2_EXTENDED: "N2 extended beyond its data",
     Flag.N2_GAP_BRIDGED: "a gap in N2 or its data bridged",
     Flag.BAD_BOTTOM: "h missing or not positive (no modes)",
     Flag.BAD_N2: "no usable N2 (no modes)",
     Flag.EQUATORIAL: "within a degree of the equator, or f missing (no modes)",
     Flag.NOT_SOLVED: "the solver failed (no modes)",
     Flag.NOT_CONVERGED: "accuracy not reached on the finest mesh",
-    Flag.BAD_PRESSURE: "pressure missing where the modes need it (NaN amplitudes)",
+    Flag.BAD_PRESSURE: "pressure missing or impossible where the modes need it (NaN amplitudes)",
     Flag.EXTENDED_TO_COAST: "bottom extended level from the first x to x = 0",
 }
 

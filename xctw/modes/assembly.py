@@ -59,7 +59,7 @@ def vertical_stiffness(total: Array, profile: Profile, basis: Basis, compliance:
     """
     size, cells = len(basis.nodes), len(basis.cell_means)
     buoyancy, edges, coupling = profile.buoyancy, basis.cell_edges, basis.coupling
-    padded = (len(total) + 3) // 4 * 4
+    padded = len(total) // 4 * 4 + 4  # with a spare row, as quads read just past a row's end
     contrast, moments = np.zeros((cells, padded)), np.zeros((padded, 2 * size))
     for node in range(len(total)):
         bottom, above = total[node] / profile.step, 0.0

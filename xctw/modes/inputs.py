@@ -66,6 +66,8 @@ def _axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
 
 def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
     """Return the sections of ``ds``. Raise if none can be solved, and flag those that cannot."""
+    if "N2" in ds and "depth" not in ds.variables and ds["N2"].ndim == 0:
+        ds = ds.assign_coords(depth=[0.0])
     names.require_names(ds, ("h", "N2", "x", "depth"), "the Dataset", _BY_HAND)
     x, x_order = _axis(ds, "x", "metres offshore from the coast")
     depth, depth_order = _axis(ds, "depth", "metres, positive down")
@@ -125,6 +127,11 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
 
 def _coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
     """Return f: the Dataset's own if it has one, but never off the equator where lat is on it."""
+    if "f" in ds.variables and "units" not in ds["f"].attrs and (abs(ds["f"]) > 0.01).any():
+        raise ValueError(
+            f"f is {float(abs(ds['f']).max()):g} in size, far above the Earth's. For degrees use "
+            'lat; on a turntable, set its attrs["units"] = "1/s".'
+        )
     if "lat" not in ds.variables:
         if "f" not in ds.variables:
             raise ValueError("no lat or f in the Dataset. Add one: ds.assign_coords(lat=-16).")
@@ -143,10 +150,6 @@ def _coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
 
 
 def _check_rotation(f: Array, problems: list[str]) -> Flags:
-    if (np.abs(f) > 20).any():  # faster than any turntable
-        raise ValueError(
-            f"f is {np.nanmax(np.abs(f)):g}, which is not in 1/s. For degrees, use lat."
-        )
     bad = ~(np.abs(f) >= coriolis(EQUATORIAL_BAND) * (1 - 1e-9))
     if bad.any():
         problems.append(
@@ -165,7 +168,8 @@ def _check_bottom(x: Array, h: Array, present: np.ndarray, problems: list[str]) 
         fix = (
             "Depths are positive down (use -h for heights), and the coast needs a wall."
             if value <= 0
-            else "Fill the gap, or end the section before it with a variable `width`, in metres."
+            else "Fill the gap, or end the section before it with a variable `width`, in metres. "
+            "Sections from separate calls may have different x: solve them before joining them."
         )
         problems.append(
             f"h is {'NaN' if np.isnan(value) else f'{value:g} m'} at x = {x[point]:g} m. {fix}"
@@ -177,7 +181,9 @@ def _check_bottom(x: Array, h: Array, present: np.ndarray, problems: list[str]) 
 
 def _mend_n2(depth: Array, n2: Array, deepest: Array, problems: list[str]) -> Flags:
     """Bridge gaps in ``n2`` and raise values that are not positive, in place."""
-    flags = mark((deepest > depth[-1] * (1 + 1e-6)) & (len(depth) > 1), Flag.N2_EXTENDED)
+    # Starting within one step of the surface, as N² between levels does, leaves nothing out.
+    beyond = (deepest > depth[-1] * (1 + 1e-6)) | (2 * depth[0] > depth[:2].max())
+    flags = mark(beyond & (len(depth) > 1), Flag.N2_EXTENDED)
     for k in np.flatnonzero(~(np.isfinite(n2) & (n2 > 0)).all(axis=1)):
         row, known = n2[k], np.isfinite(n2[k])
         if not known.any() or (row[known].max() <= 0 and row[known].min() < 0):

@@ -46,6 +46,8 @@ def structures(
     """
     needed = ("pressure", "velocity", "phase_speed", "friction", "burger", "level_depth", "N2", "h")
     names.require_names(modes, needed, "the modes", _FIX)
+    if width is not None and width < float(modes["x"].max()) / 200:
+        raise ValueError(f"width={width:g} would show next to nothing. It is in metres.")
     if lat is not None:
         names.require_names(modes, ("lat",), "the modes", "Choose the section with .isel instead.")
         away = abs(modes["lat"] - lat).compute()

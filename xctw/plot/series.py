@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
@@ -13,7 +14,12 @@ _COLUMNS = 4
 
 
 def hovmoller(
-    series: xr.DataArray, *, along: str = "y", limit: float | None = None, ax: Axes | None = None
+    series: xr.DataArray,
+    *,
+    along: str = "y",
+    limit: float | None = None,
+    cmap: str | Colormap = "RdBu_r",
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a series against distance along the coast and time, with a panel for each mode.
 
@@ -26,6 +32,8 @@ def hovmoller(
     limit : float, optional
         The colours run from ``-limit`` to ``limit``, in the series' units. By default each
         panel has its own, at the 99th percentile of the magnitude.
+    cmap : str or Colormap, default "RdBu_r"
+        The colours.
     ax : Axes, optional
         Where to draw a single panel.
 
@@ -74,7 +82,7 @@ def hovmoller(
         sizes = np.abs(field.values[np.isfinite(field.values)])
         top = limit or (np.percentile(sizes, 99) if sizes.size else 0) or 1
         image = axis.pcolormesh(
-            np.sort(position.values), time, field.values, cmap="RdBu_r", vmin=-top, vmax=top,
+            np.sort(position.values), time, field.values, cmap=cmap, vmin=-top, vmax=top,
             shading="nearest", rasterized=True,
         )  # fmt: skip
         bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
