@@ -59,8 +59,8 @@ def modes(
         ``x``, on the sections, or on both.
     tolerance : float, optional
         The relative error allowed in the speeds, from 1e-5 up. Each section is refined until it
-        is met; the other results converge more slowly. Without it,
-        the error is typically under 0.1%, and rarely near 0.5%.
+        is met; the other results converge more slowly. Without it, the error is about 0.1% or
+        less on real sections, and can reach 1% over cliffs.
     workers : int, optional
         The number of threads. By default one for each core, up to ``NUMBA_NUM_THREADS``.
 
