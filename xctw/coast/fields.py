@@ -1,4 +1,4 @@
-"""A model's stratification, pressure, sea level, currents and wind stress on the sections."""
+"""A model's pressure, sea level, currents and wind stress on the sections."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -14,13 +14,10 @@ from xctw.coast import sphere
 from xctw.coast.columns import Columns
 from xctw.coast.roms import Levels, Roms
 from xctw.coast.stations import Stations
-from xctw.coast.stratification import Layers, check_tracers, tracer_kinds
+from xctw.coast.stratification import tracer_kinds
 from xctw.coast.transects import Transects
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index
-from xctw.conventions.flags import Flag, mark
 from xctw.conventions.labels import labelled
-from xctw.progress import dask_bar
 
 # Sections and points in one chunk, so that selecting some of them reads only their columns.
 _BLOCK = (64, 16)
@@ -30,64 +27,14 @@ _HIGHEST_SEA_LEVEL = 30.0
 Sampler = Callable[[sparse.csr_array, Index], da.Array]
 
 
-def _recorded(run: Roms, quantity: str, *, levels: bool) -> xr.DataArray | None:
-    """Return a field with a leading time axis, which a snapshot is given."""
-    variable = run.field(quantity, levels=levels)
-    return variable if variable is None or run.time else variable.expand_dims("time")
-
-
-def model_layers(run: Roms, transects: Transects, offshore: Index) -> Layers:
-    """Return N² of the time-mean model column nearest to each section's offshore point."""
-    for quantity in ("temperature", "salinity"):
-        names.require(run.ds, quantity, "pass hydrography= with temperature and salinity")
-    temp, salt = (_recorded(run, name, levels=True) for name in ("temperature", "salinity"))
-    assert temp is not None
-    assert salt is not None
-    kinds, source = tracer_kinds(temp, salt, "potential")
-    levels, grid = run.levels, run.bathymetry.grid
-
-    weights = transects.weights[np.arange(len(offshore)) * len(transects.x) + offshore]
-    found = transects.count > 0
-    nearest = np.asarray(weights.argmax(axis=1)).ravel()
-    cells, column = np.unique(
-        np.where(found, nearest, nearest[found.argmax()]), return_inverse=True
-    )
-    columns = Columns(temp, "temperature", cells), Columns(salt, "salinity", cells)
-    records = [tracer.take(cells) for tracer in columns]
-    real = seawater.is_seawater(*records)
-    with dask_bar("mean N2"):
-        count, *sums = da.compute(
-            real.sum(axis=0), *(da.where(real, r, 0).sum(axis=0) for r in records)
-        )
-    if not count.any():  # most likely the units: look at one record to say so
-        first = da.compute(*(r[0] for r in records))
-        check_tracers(first[0], first[1], (temp.name, salt.name))
-    temperature, salinity = (
-        (total / np.where(count, count, np.nan))[levels.order] for total in sums
-    )
-    gaps = (count < len(temp)).any(axis=0)
-
-    h = run.bathymetry.h.ravel()[cells]
-    depth = levels.centres(h)
-    lon, lat = grid.lon.ravel()[cells], grid.lat.ravel()[cells]
-    n2 = seawater.squared_buoyancy_frequency(temperature, salinity, depth, lon, lat, kinds)
-    if np.isnan(n2).all():
-        raise ValueError(
-            f"{temp.name} or {salt.name} is NaN at the offshore end of every section, so there is "
-            "no N2. Check the land mask, or pass hydrography=."
-        )
-    n2 = np.where(found[:, None], n2.T[column], np.nan)
-    return Layers(depth.T[column], n2, h[column], mark(gaps[column], Flag.N2_GAP_BRIDGED), source)
-
-
 def lazy_fields(run: Roms, transects: Transects, stations: Stations) -> dict[Hashable, xr.Variable]:
     """Return, as dask arrays, those fields that the run has the variables for."""
     cells = _touched(transects.weights)
     dims = ("time", "section", "x", "level")
     fields: dict[Hashable, xr.Variable] = {}
 
-    zeta = _recorded(run, "sea level", levels=False)
-    temp, salt = (_recorded(run, name, levels=True) for name in ("temperature", "salinity"))
+    zeta = run.field("sea level", levels=False)
+    temp, salt = (run.field(name, levels=True) for name in ("temperature", "salinity"))
     if zeta is not None:
         surface = Columns(zeta, "length", cells)
         data = _on_sections(transects, lambda weights, _: _weighted(surface.take, weights))
@@ -234,7 +181,7 @@ class _Vector:
     @classmethod
     def of(cls, run: Roms, quantity: str, cells: Index) -> "_Vector | None":
         is_current = quantity == "current"
-        pair = [_recorded(run, f"{quantity} along {a}", levels=is_current) for a in ("xi", "eta")]
+        pair = [run.field(f"{quantity} along {a}", levels=is_current) for a in ("xi", "eta")]
         present = [variable for variable in pair if variable is not None]
         if len(present) < 2:
             run.notes += [

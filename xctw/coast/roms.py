@@ -89,7 +89,7 @@ class Roms:
         return variable.transpose(*sorted(variable.dims, key=rank))
 
     def field(self, quantity: str, *, levels: bool) -> xr.DataArray | None:
-        """Return a field, if the run has it, after checking its dimensions."""
+        """Return a field, if the run has it. A snapshot is given a time axis of length one."""
         variable = names.find(self.ds, quantity)
         if variable is None:
             return None
@@ -103,7 +103,7 @@ class Roms:
                 f"{(*expected, 'eta', 'xi')}. Keep all levels, select from any further "
                 "dimension, or drop the variable."
             )
-        return variable
+        return variable if self.time else variable.expand_dims("time")
 
     @cached_property
     def bathymetry(self) -> Bathymetry:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xctw.coast import coastline, fields, sphere, stratification, transects
 from xctw.coast.hydrography import layers_at
+from xctw.coast.model_profiles import model_layers
 from xctw.coast.place import Place
 from xctw.coast.relief import read_relief
 from xctw.coast.roms import Roms, is_roms
@@ -53,9 +54,8 @@ def sections(
     lat, lon : float, list or slice, optional
         The place, in degrees. A value or a list puts a section at each value. A slice, in either
         order, takes the coast within it; ``lon=slice(170, -170)`` crosses the date line.
-        Add a
-        slice in the other coordinate to choose among several coasts. Values in both are points
-        near the coast. With no place, the grid's one coast is taken whole.
+        Add a slice in the other coordinate to choose among several coasts. Values in both are
+        points near the coast. With no place, the grid's one coast is taken whole.
     start, end : (lon, lat), optional
         Two points near one coast, in either order, in place of ``lat`` and ``lon``.
     spacing : float, optional
@@ -155,7 +155,7 @@ def sections(
     if hydrography is not None:
         layers = layers_at(hydrography, lines.points[np.arange(len(h)), offshore], stations.origin)
     elif run:
-        layers = fields.model_layers(run, lines, offshore)
+        layers = model_layers(run, lines, offshore)
     else:
         raise ValueError(
             "a relief has no stratification. Pass hydrography= with temperature and salinity, "
