@@ -90,8 +90,9 @@ def _lines(
     stopped = outside | (water < 0.26)
     wanted = np.searchsorted(halves, widths * (1 + 1e-9), side="right")
     stop = np.minimum(np.where(stopped.any(axis=1), stopped.argmax(axis=1), len(halves)), wanted)
+    early = stop < wanted
     left = outside[np.arange(len(stop)), np.minimum(stop, len(halves) - 1)]
-    flags = mark(stop < wanted, Flag.LEFT_GRID) * left | mark(stop < wanted, Flag.MET_LAND) * ~left
+    flags = mark(early & left, Flag.LEFT_GRID) | mark(early & ~left, Flag.MET_LAND)
 
     kept = kept[: max(np.searchsorted(kept, stop.max()), 2)]
     j = np.where(kept < stop[:, None], j[:, kept], np.nan)

@@ -213,6 +213,7 @@ def factorise(
     stiffness: Array,
     f: float,
     wall: Array,
+    rim: Array,
     steps: Array,
     shift: float,
     decay: Array,
@@ -221,6 +222,7 @@ def factorise(
 ) -> bool:
     """Fill ``panels`` with the Cholesky factor of K + shift × B, element by element.
 
+    ``wall`` and ``rim`` are the weights of ∫ dz at the first node and the last.
     Beyond the mesh, the vertical mode ``offshore[n]`` decays at the rate ``decay[n]``.
     """
     size, elements = len(basis.nodes), len(panels) - 1
@@ -255,11 +257,10 @@ def factorise(
                 store(k, (2 * size + i, 2 * size + j), 0.0)
 
     k[last, last] += shift * steps[-1]
-    dz, column = work[0, 0], work[1, 0]
-    _thicknesses(total[-1], stretch, basis, dz)
+    column = work[0, 0]
     for n in range(size):
         for j in range(size):
-            column[j] = dz[j] * offshore[n, j]
+            column[j] = rim[j] * offshore[n, j]
         _add_column(k, column, decay[n])
     for i in range(size):
         for j in range(3 * size):

@@ -87,7 +87,7 @@ def solve_all(
         out["h"][k] = np.interp(x, *given)
         external = np.empty(levels + len(x) - 1)
         evaluate = to_levels(len(solution.wall), levels)
-        structures.sample(solution, profile.stretch, f, x, evaluate, pressure, velocity, external)
+        structures.sample(solution, f, x, evaluate, pressure, velocity, external)
         structures.level_depths(out["h"][k], profile.stretch, depth)
         structures.projection_weights(
             pressure, external, depth, f, out["wall_weight"][k], out["bottom_weight"][k]

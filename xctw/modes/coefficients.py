@@ -9,7 +9,7 @@ from xctw.modes import dense
 from xctw.modes.assembly import GAUSS
 from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
-from xctw.modes.profile import Profile, lookup, stretched
+from xctw.modes.profile import Profile, down_to
 from xctw.modes.solver import Solution
 from xctw.modes.structures import offshore_shares
 
@@ -92,8 +92,8 @@ def _mean_n2(profile: Profile, depth: float, reach: float) -> float:
     """Return the mean N² within ``reach`` of ``depth``."""
     reach = max(reach, 1e-6 * depth)
     top, bottom = max(depth - reach, 0.0), max(depth, 0.0) + reach
-    above = lookup(profile.buoyancy, stretched(profile.stretch, top) / profile.step)
-    below = lookup(profile.buoyancy, stretched(profile.stretch, bottom) / profile.step)
+    above = down_to(profile, profile.buoyancy, top)
+    below = down_to(profile, profile.buoyancy, bottom)
     return (below - above) / (bottom - top)
 
 

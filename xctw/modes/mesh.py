@@ -10,7 +10,7 @@ import numpy as np
 
 from xctw.conventions.constants import Array, Index
 from xctw.modes.jit import helper, kernel
-from xctw.modes.profile import Profile, lookup, stretched
+from xctw.modes.profile import Profile, down_to
 
 # Elements spent on: the phase of a shelf wave and of an internal Kelvin wave, over the whole
 # section; a factor of e in depth; and a factor of e in distance from a corner, per radian.
@@ -50,7 +50,7 @@ def _corners(x: Array, h: Array, tolerance: float) -> Index:
 @helper
 def _radius(profile: Profile, h: float, f: float) -> float:
     """Return ∫ N dz / f down to ``h``: the depth in the plane where the equation is Laplace's."""
-    return lookup(profile.radius, stretched(profile.stretch, h) / profile.step) / f
+    return down_to(profile, profile.radius, h) / f
 
 
 @helper

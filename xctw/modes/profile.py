@@ -59,6 +59,12 @@ def lookup(table: Array, position: float) -> float:
 
 
 @helper
+def down_to(profile: Profile, table: Array, depth: float) -> float:
+    """Return one of the profile's integrals from the surface to ``depth``."""
+    return lookup(table, stretched(profile.stretch, depth) / profile.step)
+
+
+@helper
 def _integrate(depth: Array, n2: Array, out: Array) -> None:
     """Fill rows 1 and 2 with ∫ N² dz and ∫ N dz down to the depths in row 0.
 

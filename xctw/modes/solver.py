@@ -46,6 +46,7 @@ class Solution(NamedTuple):
     modes: Array  # (mode, node, point), with ∮ F² dz = 1
     x: Array
     h: Array
+    total: Array  # Ξ at the nodes
     basis: Basis
     wall: Array  # the weights of ∫ dz at the coast
     last: Array  # and at the last node
@@ -76,14 +77,14 @@ def solve(section: Section, n: int, rigid_lid: bool, refinement: int) -> Solutio
     panels = np.empty((len(x) // 2 + 1, 2 * size, 3 * size))
     for shift in (f / 200, f / 2e4):
         if assembly.factorise(
-            x, total, profile.stretch, basis, stiffness, f, wall, steps, shift, decay, offshore,
-            panels,
+            x, total, profile.stretch, basis, stiffness, f, wall, last, steps, shift, decay,
+            offshore, panels,
         ):  # fmt: skip
             values, modes = lanczos.leading_pairs(panels, wall, steps, n + 1, residual)
             if math.isnan(values[0]):
                 return None
             speed = f / np.maximum(1 / values - shift, 1e-300)
-            return Solution(speed, modes, x, h, basis, wall, last, decay, offshore)
+            return Solution(speed, modes, x, h, total, basis, wall, last, decay, offshore)
     return None
 
 

@@ -9,7 +9,7 @@ from xctw.modes import dense
 from xctw.modes.assembly import GAUSS
 from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
-from xctw.modes.profile import Stretch, fill_depths, stretched
+from xctw.modes.profile import Stretch, fill_depths
 from xctw.modes.quads import load, madd, store
 from xctw.modes.solver import Solution
 
@@ -27,23 +27,21 @@ def offshore_shares(solution: Solution) -> Array:
 
 
 @helper
-def _gradients(solution: Solution, stretch: Stretch, f: float) -> tuple[Array, Array]:
+def _gradients(solution: Solution, f: float) -> tuple[Array, Array]:
     """Return x, and Fₓ (mode, x, point) at the coast and at the Gauss points, where it is best."""
-    x, h, modes, basis = solution.x, solution.h, solution.modes, solution.basis
+    x, total, modes, basis = solution.x, solution.total, solution.modes, solution.basis
     zeta, derivative = basis.nodes, basis.derivative
     count, nodes, size = modes.shape
     where, gradient = np.zeros(nodes + 1), np.zeros((count, nodes + 1, size))
-    total, column = np.empty(3), np.empty(size)
+    column = np.empty(size)
     for n in range(count):
         for j in range(size):
             gradient[n, 0, j] = -f / solution.speed[n] * modes[n, 0, j]
     for first in range(0, nodes - 1, 2):
-        for a in range(3):
-            total[a] = stretched(stretch, h[first + a])
         for g in range(2):
             length = x[first + 2] - x[first]
             value, slope = shape(GAUSS[g]), shape_slope(GAUSS[g], length)
-            rate = blend(slope, total, 0) / blend(value, total, 0)
+            rate = blend(slope, total, first) / blend(value, total, first)
             where[first + 1 + g] = x[first] + GAUSS[g] * length
             for n in range(1, count):
                 for j in range(size):
@@ -61,7 +59,6 @@ def _gradients(solution: Solution, stretch: Stretch, f: float) -> tuple[Array, A
 @kernel
 def sample(
     solution: Solution,
-    stretch: Stretch,
     f: float,
     x: Array,
     to_levels: Array,
@@ -78,7 +75,7 @@ def sample(
     count, _, size = modes.shape
     levels = pressure.shape[2]
     pressure_unit, velocity_unit = math.sqrt(f), -1 / (DENSITY * math.sqrt(f))  # to ∮ F² dz = f
-    where, gradient = _gradients(solution, stretch, f)
+    where, gradient = _gradients(solution, f)
     share = offshore_shares(solution)
     for n in range(count):
         for k in range(size):
