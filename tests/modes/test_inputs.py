@@ -31,6 +31,7 @@ def with_value(ds, name, index, value):
         (lambda ds: ds.assign(h=ds.h.assign_attrs(units="fathoms")), "h has units 'fathoms'"),
         (lambda ds: ds.drop_vars("f").assign_coords(lat=0.9), "of the equator"),
         (lambda ds: ds.assign_coords(lat=-0.5), "of the equator"),
+        (lambda ds: ds.assign_coords(f=((), np.inf, {"units": "1/s"})), "f = inf"),
         (lambda ds: ds.assign_coords(f=np.nan), "NaN or within"),
         (lambda ds: ds.assign_coords(f=-16), "f is 16"),
         (lambda ds: ds.assign_coords(lat=116), "beyond 90"),

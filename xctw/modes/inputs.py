@@ -150,7 +150,7 @@ def _coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
 
 
 def _check_rotation(f: Array, problems: list[str]) -> Flags:
-    bad = ~(np.abs(f) >= coriolis(EQUATORIAL_BAND) * (1 - 1e-9))
+    bad = ~(np.abs(f) >= coriolis(EQUATORIAL_BAND) * (1 - 1e-9)) | np.isinf(f)
     if bad.any():
         problems.append(
             f"lat or f is NaN or within {EQUATORIAL_BAND:g}° of the equator (f = {f[bad][0]:.3g} "
