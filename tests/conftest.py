@@ -5,21 +5,26 @@ import xarray as xr
 
 import xctw
 
-SIMULATED = Path(__file__).parents[2] / "shared" / "data" / "simulated"
+SHARED = Path(__file__).parents[2] / "shared" / "data"
 FERRET = Path("/usr/share/ferret-vis/data")
 
 
 @pytest.fixture(scope="session")
-def full_run():
-    """Open one of the uncut ROMS runs, which are not part of the repository."""
+def shared():
+    """Find a file that is not part of the repository."""
 
-    def open_run(name):
-        path = SIMULATED / f"{name}_avg.nc"
-        if not path.exists():
-            pytest.skip(f"the full ROMS run {path.name} is not in ../shared/data/simulated")
-        return xr.open_dataset(path)
+    def path_of(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"{name} is not in ../shared/data")
+        return SHARED / name
 
-    return open_run
+    return path_of
+
+
+@pytest.fixture(scope="session")
+def full_run(shared):
+    """Open one of the uncut ROMS runs."""
+    return lambda name: xr.open_dataset(shared(f"simulated/{name}_avg.nc"))
 
 
 @pytest.fixture(scope="session")

@@ -112,6 +112,23 @@ def roms(lon=10.0, lat=-30.0, seaward=270.0, rotation=0.0, bend=0.0, transform=2
     return ds
 
 
+def channel(f=1e-4, times=3):
+    """An idealised run in metres, 3000 km by 400 km, with a shelf along its southern wall."""
+    ds = roms(times=times)[["Cs_r", "Cs_w", "hc", "Vtransform", "ocean_time"]]
+    rho = ("eta_rho", "xi_rho")
+    y, x = np.meshgrid(np.arange(-5e3, 400e3, 10e3), np.arange(0, 3000e3, 50e3), indexing="ij")
+    ds = ds.assign_coords(x_rho=(rho, x), y_rho=(rho, y))
+    ds["h"], ds["f"] = shelf(ds.y_rho), f + 0 * ds.y_rho
+    depth = -ds.h * (ds.hc * ds.s_rho + ds.h * ds.Cs_r) / (ds.hc + ds.h)
+    swing = xr.DataArray(np.cos(np.arange(times)), dims="ocean_time")
+    ds["zeta"] = 0.05 * swing * np.exp(-ds.y_rho / 80e3)
+    ds["temp"] = 20 - depth / 200 + 0 * swing
+    ds["Tcoef"], ds["Scoef"], ds["R0"] = 2e-4, 0.0, 1025.0
+    ds["u"] = ("ocean_time", "s_rho", "eta_rho", "xi_u"), np.full((times, 20, 41, 59), 0.1)
+    ds["v"] = ("ocean_time", "s_rho", "eta_v", "xi_rho"), np.full((times, 20, 40, 60), 0.2)
+    return ds
+
+
 def relief(height, lon=(0, 20), lat=(-40, -20), step=0.1):
     """A relief from a function of longitude and latitude."""
     lons, lats = (np.arange(low + step / 2, high, step) for low, high in (lon, lat))

@@ -9,9 +9,8 @@ from made_up import climatology, flagged, relief, roms, temperature, west_coast
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
-import xctw
 from xctw import Flag, FlagWarning
-from xctw.coast.roms import Roms
+from xctw.coast.sources.source import Source, positions_of
 
 PLACE = {"lat": slice(-29.5, -30.5), "width": 250e3}
 
@@ -35,7 +34,10 @@ def test_level_depths_match_cf_xarray(transform):
     }
     ds.h.attrs["standard_name"] = "sea_floor_depth_below_geoid"
     ds.zeta.attrs["standard_name"] = "sea_surface_height_above_geoid"
-    ours = Roms(ds.drop_vars("Vtransform")).levels.centres(ds.h.values[7])
+    bare = ds.drop_vars("Vtransform")
+    source = Source.around(bare, positions_of(bare), None)
+    ours = source.cells(7 * 80 + np.arange(80)).centres
+    assert f"taken as {transform} from the standard name" in source.layout.notes[0]
     ds.cf.decode_vertical_coords(outnames={"s_rho": "z"})
     assert_allclose(ours, -ds.z.isel(ocean_time=0, eta_rho=7).transpose("s_rho", ...)[::-1])
 
@@ -114,8 +116,6 @@ def test_sections_beyond_the_hydrography_are_flagged():
         ds.ctw.sections(lat=-30, hydrography=water.sel(lat=slice(10, 30)))
     with pytest.raises(ValueError, match="no salinity found"):
         ds.ctw.sections(lat=-30, hydrography=water.drop_vars("salt"))
-    with pytest.raises(ValueError, match="further dimension, 'member'"):
-        ds.ctw.sections(lat=-30, hydrography=water.expand_dims(member=2))
     with pytest.raises(ValueError, match="Pass hydrography="):
         ds.ctw.sections(lat=-30)
 
@@ -171,6 +171,7 @@ LAYOUTS = {
     "no face positions": lambda ds: ds.drop_vars(["lon_u", "lat_u", "lon_v", "lat_v"]),
     "positions as data": lambda ds: ds.reset_coords(),
     "land as 1e37": lambda ds: ds.fillna(1e37),
+    "heights": lambda ds: ds.assign(h=-ds.h),
     "no mask": lambda ds: ds.drop_vars("mask_rho"),
     "faces subset": lambda ds: ds.isel(eta_u=slice(5, None), xi_v=slice(3, None)),
     "units": lambda ds: ds.assign(
@@ -212,7 +213,7 @@ def test_missing_angle_is_taken_from_the_positions(moving):
 
 def test_fields_are_given_as_far_as_the_run_has_them(moving):
     ds, expected = moving
-    with pytest.warns(FlagWarning, match="u is left out"):
+    with pytest.warns(FlagWarning, match="u is there, but not its other"):
         sections = ds.drop_vars(["v", "zeta"]).ctw.sections(**PLACE)
     assert set(sections.data_vars) == {"h", "N2", "flag", "wind_stress"}
     snapshot = ds.isel(ocean_time=1).ctw.sections(**PLACE)
@@ -225,10 +226,9 @@ def test_fields_are_given_as_far_as_the_run_has_them(moving):
     ("change", "message"),
     [
         (lambda ds: ds.drop_vars("salt"), r"no salinity found \(tried.*hydrography="),
-        (lambda ds: ds.drop_vars("h"), "no bathymetry found"),
+        (lambda ds: ds.drop_vars("h"), "no bathymetry or relief found"),
         (lambda ds: ds.drop_vars("Cs_r"), "no Cs_r found"),
         (lambda ds: ds.drop_vars("Vtransform"), "no Vtransform found"),
-        (lambda ds: ds.assign(h=-ds.h), "positive down"),
         (lambda ds: ds.assign(mask_rho=1 + 0 * ds.mask_rho), "no coast"),
         (lambda ds: ds.assign(temp=ds.temp + 273.15), "temp has the value 2"),
         (lambda ds: ds.assign(temp=ds.temp * np.nan), "no N2"),
@@ -236,12 +236,9 @@ def test_fields_are_given_as_far_as_the_run_has_them(moving):
         (lambda ds: ds.isel(s_rho=slice(5, None), s_w=slice(5, None)), "only some of"),
         (lambda ds: ds.isel(s_rho=-1), "Keep all levels"),
         (lambda ds: xr.concat([ds, ds], "member", data_vars="all"), "any further dimension"),
-        (lambda ds: ds.where(ds.lat_rho < -28, drop=True), "crop with isel"),
         (lambda ds: ds.isel(ocean_time=[]), "no times"),
         (
-            lambda ds: ds.where(ds.mask_rho == 1).assign_coords(
-                lon_rho=ds.lon_rho.where(ds.mask_rho == 1)
-            ),
+            lambda ds: ds.assign_coords(lon_rho=ds.lon_rho.where(ds.h < 2000)),
             "NaN or impossible",
         ),
     ],
@@ -263,10 +260,15 @@ def test_components_and_angles_are_taken_for_what_they_are():
         ds.assign(angle=np.degrees(ds.angle)).ctw.sections(**PLACE)
 
 
-def test_a_terrain_following_hydrography_is_refused():
-    ds = xctw.tutorial.open_dataset("peru_roms")
-    with pytest.raises(ValueError, match="follows the terrain"):
-        ds.ctw.sections(lat=-11, hydrography=ds)
+def test_a_terrain_following_run_serves_as_a_hydrography():
+    ds = roms(lon=15)
+    n2 = (
+        relief(west_coast)
+        .ctw.sections(lat=-30, hydrography=ds)
+        .N2.squeeze()
+        .sel(depth=slice(20, 2400))
+    )
+    assert_allclose(n2, true_n2(n2.depth.values, lambda s, t, p: gsw.CT_from_pt(s, t)), rtol=0.03)
 
 
 def test_files_of_unequal_length_give_chunks_that_zarr_takes(moving, tmp_path):

@@ -7,13 +7,19 @@ from xctw.amplitudes.matching import paired
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.conventions.flags import Flag, flag_variable, inherited, warn_once
-from xctw.conventions.labels import UNCHUNKED_SOURCE, carried_coords, labelled, result_attrs
+from xctw.conventions.labels import (
+    NO_PRESSURE,
+    UNCHUNKED_SOURCE,
+    carried_coords,
+    labelled,
+    result_attrs,
+)
 from xctw.conventions.units import si_values, to_si
 from xctw.progress import dask_bar
 
 _NEEDS = (
-    "sections() gives pressure when the model output has temp, salt and zeta at two or more "
-    "times; a relief or a climatology has none."
+    "sections() gives pressure when the model output has temperature, salinity and sea level at "
+    "two or more times; a relief or a climatology has none."
 )
 
 
@@ -45,7 +51,12 @@ def project(sections: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     >>> waves.amplitude.dims
     ('time', 'section', 'mode')
     """
-    names.require_names(sections, ("pressure", "level_depth", "x"), "the sections", _NEEDS)
+    why = (
+        f"In the Dataset that they were cut from, {sections.attrs[NO_PRESSURE]}. "
+        if NO_PRESSURE in sections.attrs
+        else ""
+    )
+    names.require_names(sections, ("pressure", "level_depth", "x"), "the sections", why + _NEEDS)
     if "mode" in sections["pressure"].dims:
         raise ValueError("this Dataset holds modes. The call is sections.ctw.project(modes).")
     lazy = sections["pressure"].chunks and UNCHUNKED_SOURCE not in sections["pressure"].encoding
@@ -120,7 +131,8 @@ def project(sections: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     if waves["amplitude"].isnull().all() and surface.notnull().any():
         raise ValueError(
             "pressure is NaN on the wall or the sloping bottom of every section, at every time. "
-            "Check temp, salt and zeta for gaps, and that the sections reach as far as the modes."
+            "Check temperature, salinity and sea level for gaps, that their levels reach the "
+            "bottom, and that the sections reach as far as the modes."
         )
     warn_once("project", waves["flag"].values & int(Flag.BAD_PRESSURE))
     return waves

@@ -65,9 +65,11 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     sizes = {**phi.sizes, **shapes["pressure"].sizes, "mode": 1}
     nbytes = 8 * np.prod(list(sizes.values()), dtype=float)
     deferred = phi.chunks is None and nbytes > _LAZY_BYTES and bool(outer)
-    if deferred:
-        longest = max(outer, key=lambda dim: sizes[dim])
-        phi = phi.chunk({longest: max(int(sizes[longest] * _CHUNK_BYTES / nbytes), 1)})
+    if deferred or (phi.chunks and outer):
+        # Each amplitude becomes a whole section, so the amplitudes' own chunks may be too long.
+        longest = max(outer, key=lambda dim: (dim == "time", sizes[dim]))
+        most = max(int(sizes[longest] * _CHUNK_BYTES / nbytes), 1)
+        phi = phi.chunk({longest: min(most, *phi.chunksizes.get(longest, [most])[:1])})
 
     def summed(label: str, shape: xr.Variable) -> xr.Variable:
         field = xr.dot(xr.DataArray(phi), xr.DataArray(shape), dim="mode")
@@ -88,7 +90,7 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
         fields["h"] = labelled("h", modes["h"].dims, modes["h"].values.copy())
     places = {dim: size for dim, size in sizes.items() if dim not in ("time", "mode", "x", "level")}
     fields["flag"] = flag_variable(
-        tuple(places), inherited(amplitudes, places) | inherited(modes, places)
+        tuple(places), inherited(amplitudes, places, lazy=True) | inherited(modes, places)
     )
 
     dims = fields["pressure"].dims

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from xctw.coast import sphere
 from xctw.coast.grid import Grid
-from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+from xctw.conventions.constants import Array, Mask
 
 _SMOOTHING_PASSES = 8
 
@@ -27,9 +27,10 @@ def trace(grid: Grid, sea: Mask) -> list[Array]:
         i, j = np.asarray(indices).T
         line = grid.frame(j, i)[0][:: -1 if mirrored else 1]
         if i[0] == i[-1] and j[0] == j[-1]:  # start where the order of the axes has no say
-            line = np.roll(line[:-1], -np.argmin(line[:-1] @ [1e-3, 2e-3, 1]), axis=0)
+            first = np.argmin(line[:-1, :2] @ [1e-3, 2e-3] + np.abs(line[:-1, 2]))
+            line = np.roll(line[:-1], -first, axis=0)
             line = np.concatenate([line, line[:1]])
-        if sphere.arc_length(line)[-1] > 0:
+        if sphere.arc_length(line, 1)[-1] > 0:
             lines.append(line)
     return lines
 
@@ -49,27 +50,29 @@ class Coastline:
     tangent: Array
     closed: bool
     smoothing: float
+    radius: float
 
     @classmethod
-    def smoothed(cls, shore: Array, smoothing: float) -> "Coastline":
+    def smoothed(cls, shore: Array, smoothing: float, radius: float) -> "Coastline":
         """Smooth a traced line with a Gaussian that is ``smoothing`` metres across (four σ)."""
         closed = bool((shore[0] == shore[-1]).all())
         sigma = smoothing / 4
         if closed:  # smoothing shrinks a loop, and must not swallow an island
             area = np.linalg.norm(np.cross(shore[:-1], shore[1:]).sum(axis=0)) / 2
-            sigma = min(sigma, EARTH_RADIUS * np.sqrt(area) / 4)
-        traced = sphere.arc_length(shore)
+            sigma = min(sigma, radius * np.sqrt(area) / 4)
+        traced = sphere.arc_length(shore, radius)
         step = max(traced[-1] / len(shore) / 2, sigma / 50)
         course, source, s = shore, traced, traced
         # Each pass measures distance afresh, so that fjords fold away and stop counting as length.
         for _ in range(_SMOOTHING_PASSES):
-            even = np.linspace(0, s[-1], max(int(s[-1] / step), 8))
+            even = np.linspace(0, s[-1], max(round(s[-1] / step), 8))
             course, source = _interpolate(even, s, course), np.interp(even, s, source)
             course = sphere.unit(_blur(course, sigma / _SMOOTHING_PASSES**0.5 / even[1], closed))
-            s = sphere.arc_length(course)
+            s = sphere.arc_length(course, radius)
         padded = _pad(course, 1, closed)
         tangent = sphere.unit(padded[2:] - padded[:-2])
-        return cls(shore, np.interp(traced, source, s), course, s, tangent, closed, smoothing)
+        shore_s = np.interp(traced, source, s)
+        return cls(shore, shore_s, course, s, tangent, closed, smoothing, radius)
 
     @property
     def length(self) -> float:
@@ -105,7 +108,7 @@ class Coastline:
             leaves = (before <= 1e-12) & (after >= -1e-12) & (after > before)
             share = (before[leaves] / (before - after)[leaves])[:, None]
             crossings = a[leaves] + share * (b - a)[leaves]
-            offshore = EARTH_RADIUS * (crossings - anchors[k]) @ seaward[k]
+            offshore = self.radius * (crossings - anchors[k]) @ seaward[k]
             if len(crossings):
                 # Farther out than this is another shore, not a headland of this one.
                 rank = np.where(offshore < self.smoothing / 2, offshore, -1e9 - offshore)
@@ -114,6 +117,19 @@ class Coastline:
                 origins[k] = self.shore[gap.argmin()]
         origins = sphere.unit(origins)
         return origins, sphere.unit(np.cross(origins, poles))
+
+
+@dataclass(frozen=True)
+class Shores:
+    """All the coasts of a grid."""
+
+    grid: Grid
+    lines: list[Array]
+    smoothing: float
+
+    def smoothed(self, number: int) -> Coastline:
+        """Return one of them, smoothed."""
+        return Coastline.smoothed(self.lines[number], self.smoothing, self.grid.world.radius)
 
 
 def _pad(line: Array, count: int, closed: bool) -> Array:

@@ -1,221 +1,246 @@
-"""A model's pressure, sea level, currents and wind stress on the sections."""
+"""A model's sea level, currents and wind stress on the sections, as dask arrays."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from xctw import seawater
 from xctw.coast import sphere
-from xctw.coast.columns import Columns
-from xctw.coast.roms import Levels, Roms
+from xctw.coast.sources import staggering
+from xctw.coast.sources.columns import Columns, Pick, combine, records_per_chunk
+from xctw.coast.sources.layout import Field, Lacking, further_dimension
+from xctw.coast.sources.levels import Cells
+from xctw.coast.sources.positions import is_data
+from xctw.coast.sources.source import Source
 from xctw.coast.stations import Stations
-from xctw.coast.stratification import tracer_kinds
 from xctw.coast.transects import Transects
-from xctw.conventions.constants import Array, Index
+from xctw.conventions import names
+from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.labels import labelled
 
 # Sections and points in one chunk, so that selecting some of them reads only their columns.
 _BLOCK = (64, 16)
-_HIGHEST_SEA_LEVEL = 30.0
+_MOST_LEVEL_DEPTHS = 200_000_000
+HIGHEST_SEA_LEVEL = 30.0
 
-#: Turns the weights (point, cell) and numbers of some points into values (time, point, ...).
-Sampler = Callable[[sparse.csr_array, Index], da.Array]
-
-
-def lazy_fields(run: Roms, transects: Transects, stations: Stations) -> dict[Hashable, xr.Variable]:
-    """Return, as dask arrays, those fields that the run has the variables for."""
-    cells = _touched(transects.weights)
-    dims = ("time", "section", "x", "level")
-    fields: dict[Hashable, xr.Variable] = {}
-
-    zeta = run.field("sea level", levels=False)
-    temp, salt = (run.field(name, levels=True) for name in ("temperature", "salinity"))
-    if zeta is not None:
-        surface = Columns(zeta, "length", cells)
-        data = _on_sections(transects, lambda weights, _: _weighted(surface.take, weights))
-        fields["sea_level"] = labelled("sea_level", dims[:3], data)
-        if temp is not None and salt is not None and len(zeta) > 1:
-            pressure = _pressure_columns(run, temp, salt, surface, cells)
-            data = _on_sections(transects, lambda weights, _: _weighted(pressure, weights))
-            fields["pressure"] = labelled("pressure", dims, data - _time_mean(data))
-
-    # Rotating to the direction at the coast keeps one x and one y along a whole section.
-    alongshore = np.broadcast_to(stations.alongshore[:, None], transects.points.shape)
-    offshore = np.cross(transects.points, alongshore) * stations.hemisphere[:, None, None]
-    current = _Vector.of(run, "current", cells)
-    if current:
-        for name, direction in (("u", offshore), ("v", alongshore)):
-            data = _on_sections(transects, partial(current.component, direction.reshape(-1, 3)))
-            fields[name] = labelled(name, dims, data)
-    stress = _Vector.of(run, "stress", cells)
-    if stress:
-        data = _on_sections(transects, partial(stress.component, alongshore.reshape(-1, 3)), 1)
-        fields["wind_stress"] = labelled("wind_stress", dims[:2], data[:, :, 0])
-
-    if any("level" in field.dims for field in fields.values()):
-        h = run.bathymetry.h.ravel()[cells]
-        depths = np.vstack([0 * h, run.levels.centres(h), h])
-        depths = (transects.weights[:, cells] @ depths.T).reshape(*transects.present.shape, -1)
-        depths[~transects.present] = np.nan
-        fields["level_depth"] = labelled("level_depth", dims[1:], depths)
-    return (
-        fields
-        if run.time
-        else {k: v.isel(time=0, missing_dims="ignore") for k, v in fields.items()}
-    )
+#: Given weights (point, cell used), those cells' places among all, and the points' numbers,
+#: returns columns to read and the function that makes values (time, point, ...) of them.
+Sampler = Callable[[sparse.csr_array, Index, Index], tuple[list[Pick], Callable[..., Array]]]
 
 
-def _touched(weights: sparse.csr_array) -> Index:
-    return np.unique(weights.indices).astype(np.intp)
+class Sampling:
+    """The cells of a model under some sections, and the reading of its fields there."""
 
+    def __init__(self, source: Source, transects: Transects) -> None:
+        self.source, self.transects = source, transects
+        self.cells = np.unique(transects.weights.indices).astype(np.intp)
+        self._weights = transects.weights[:, self.cells]
+        fields = [source.temperature, source.sea_level, self._found("u"), self._found("stress_u")]
+        present = [field for field in fields if field]
+        self.main = max(present, key=lambda field: field.time is not None, default=None)
+        self.time = self.main.time if self.main else None
+        self._records = records_per_chunk(self.main, len(self.cells)) if self.main else 1
 
-def _time_mean(data: da.Array) -> da.Array:
-    """Return the mean over the records that are not NaN, with no warning where all are."""
-    return da.nansum(data, axis=0) / da.maximum(da.isfinite(data).sum(axis=0), 1)
+    def _found(self, key: str) -> Field | None:
+        variable = names.find(self.source.ds, key, is_data)
+        try:
+            kind = "pressure" if "stress" in key else "speed"
+            return None if variable is None else self.source.layout.field(variable, kind)
+        except Lacking as lack:
+            self.source.layout.note(f"{lack}, and is left out")
+            return None
 
-
-def _on_sections(transects: Transects, sample: Sampler, reach: int | None = None) -> da.Array:
-    """Assemble a field (time, section, x, ...) block by block, out to ``reach`` points."""
-    present = transects.present[:, :reach]
-    number = np.arange(transects.present.size).reshape(transects.present.shape)[:, :reach]
-    rows = []
-    for k in range(0, len(number), _BLOCK[0]):
-        row = []
-        for i in range(0, number.shape[1], _BLOCK[1]):
-            block = np.s_[k : k + _BLOCK[0], i : i + _BLOCK[1]]
-            points = number[block].ravel()
-            if not present[block].any():  # any one point will do to give the block its shape
-                points = np.full_like(points, number[present][0])
-            values = sample(transects.weights[points], points)
-            row.append(
-                values.map_blocks(
-                    _unflatten,
-                    present[block],
-                    new_axis=2,
-                    chunks=(
-                        values.chunks[0],
-                        *((n,) for n in present[block].shape),
-                        *values.chunks[2:],
-                    ),
-                    meta=np.empty((0,) * (values.ndim + 1)),
-                )
+    @cached_property
+    def layers(self) -> Cells:
+        """The layers of the cells."""
+        count = self.source.levels.wet_count(self.cells[:1], np.full(1, np.inf))[0]
+        if self.transects.present.size * count > _MOST_LEVEL_DEPTHS:
+            raise ValueError(
+                f"{self.transects.present.size:,} points on {count} levels are more than the limit "
+                f"of {_MOST_LEVEL_DEPTHS:,} in all. Choose a larger spacing= or a shorter stretch."
             )
-        rows.append(da.concatenate(row, axis=2))
-    field = da.concatenate(rows, axis=1)
-    return field.rechunk({0: max(field.chunks[0])})  # Zarr takes only even chunks
+        return self.source.cells(self.cells)
+
+    def level_depths(self) -> Array:
+        """Return the depths (section, x, level) of the surface, the layers and the bottom."""
+        h = self.source.bathymetry.h.ravel()[self.cells]
+        depths = self._weights @ np.vstack([0 * h, self.layers.centres, h]).T
+        depths = depths.reshape(*self.transects.present.shape, -1)
+        depths[~self.transects.present] = np.nan
+        return depths
+
+    def columns(self, field: Field, at: tuple[Index, Index] | None = None) -> Columns:
+        """Return the columns of ``field``, at the cells or at other stored places."""
+        if field.others:
+            raise ValueError(further_dimension(field))
+        if field.time != self.time:
+            raise Lacking(f"{field.name} is not on the same times, {self.time}, as the rest")
+        return Columns(field, *(at or self.source.layout.window.stored(self.cells)), self._records)
+
+    def assemble(self, sample: Sampler, levels: int = 0, reach: int | None = None) -> da.Array:
+        """Assemble a field (time, section, x[, level]) block by block, out to ``reach`` points."""
+        present = self.transects.present[:, :reach]
+        number = np.arange(self.transects.present.size).reshape(len(present), -1)[:, :reach]
+        rows = []
+        for k in range(0, len(number), _BLOCK[0]):
+            row = []
+            for i in range(0, number.shape[1], _BLOCK[1]):
+                block = np.s_[k : k + _BLOCK[0], i : i + _BLOCK[1]]
+                points = number[block].ravel()
+                if not present[block].any():  # any one point will do to give the block its shape
+                    points = np.full_like(points, number[present][0])
+                weights = self._weights[points]
+                used = np.unique(weights.indices).astype(np.intp)
+                picks, function = sample(weights[:, used], used, points)
+                shape = (*present[block].shape, *[levels] * bool(levels))
+                row.append(combine(partial(_unflatten, function, present[block]), picks, shape))
+            rows.append(row)
+        return da.concatenate([da.concatenate(row, axis=2) for row in rows], axis=1)
+
+    def fields(self, stations: Stations) -> dict[Hashable, xr.Variable]:
+        """Return those of sea level, the currents and the stress that the model has."""
+        # Rotating to the direction at the coast keeps one x and one y along a whole section.
+        alongshore = np.broadcast_to(stations.alongshore[:, None], self.transects.points.shape)
+        offshore = np.cross(self.transects.points, alongshore) * stations.hemisphere[:, None, None]
+        data: dict[str, da.Array] = {}
+        for name, make in (
+            ("sea level", self._sea_level),
+            ("current", partial(self._currents, offshore, alongshore)),
+            ("stress", partial(self._stress, alongshore)),
+        ):
+            try:
+                data |= make()
+            except Lacking as lack:
+                self.source.layout.note(f"the {name} is left out: {lack}")
+        dims = ("time", "section", "x", "level")
+        fields = {name: labelled(name, dims[: array.ndim], array) for name, array in data.items()}
+        return {name: v if self.time else v.isel(time=0) for name, v in fields.items()}
+
+    def _sea_level(self) -> dict[str, da.Array]:
+        if not self.source.sea_level:
+            return {}
+        columns = self.columns(self.source.sea_level.without_level())
+        return {
+            "sea_level": self.assemble(
+                lambda weights, used, _: ([columns.pick(used)], partial(_sea_level, weights))
+            )
+        }
+
+    def _pair(self, *keys: str) -> list[staggering.Component]:
+        pair = [field for key in keys if (field := self._found(key))]
+        if len(pair) == 1:
+            raise Lacking(f"{pair[0].name} is there, but not its other component")
+        wet = self.source.bathymetry.wet
+        return [staggering.place(self.source.layout, f, 1 - k, wet) for k, f in enumerate(pair)]
+
+    def _currents(self, offshore: Array, alongshore: Array) -> dict[str, da.Array]:
+        if not (pair := self._pair("u", "v")):
+            return {}
+        vector, levels = _Vector.of(self, pair, layered=True), len(self.layers.centres) + 2
+        return {
+            name: self.assemble(partial(vector.component, direction.reshape(-1, 3)), levels)
+            for name, direction in (("u", offshore), ("v", alongshore))
+        }
+
+    def _stress(self, alongshore: Array) -> dict[str, da.Array]:
+        if not (pair := self._pair("stress_u", "stress_v")):
+            return {}
+        vector = _Vector.of(self, pair, layered=False)
+        stress = self.assemble(partial(vector.component, alongshore.reshape(-1, 3)), reach=1)
+        return {"wind_stress": stress[:, :, 0]}
 
 
-def _unflatten(values: Array, present: np.ndarray) -> Array:
+def _unflatten(function: Callable[..., Array], present: Mask, *columns: Array) -> Array:
+    values = function(*columns)
     values = values.reshape(len(values), *present.shape, *values.shape[2:])
-    return (
-        values
-        if present.all()
-        else np.where(np.expand_dims(present, (0, 3)[: values.ndim - 2]), values, np.nan)
-    )
+    values[:, ~present] = np.nan
+    return values
 
 
-def _weighted(take: Callable[[Index], da.Array], weights: sparse.csr_array) -> da.Array:
-    """Apply ``weights`` to the columns (time, ..., cell) that they touch: (time, point, ...)."""
-    used = _touched(weights)
-    columns = take(used)
-    return columns.map_blocks(
-        partial(_multiply, weights[:, used]),
-        chunks=(columns.chunks[0], (weights.shape[0],), *columns.chunks[1:-1]),
-        meta=columns._meta,
-    )
-
-
-def _multiply(weights: sparse.csr_array, columns: Array) -> Array:
+def multiply(weights: sparse.csr_array, columns: Array) -> Array:
+    """Apply ``weights`` (point, cell) to ``columns`` (time, ..., cell): (time, point, ...)."""
     flat = weights @ np.moveaxis(columns, -1, 0).reshape(columns.shape[-1], -1)
     return np.moveaxis(flat.reshape(-1, *columns.shape[:-1]), 0, 1)
 
 
-def _pressure_columns(
-    run: Roms, temp: xr.DataArray, salt: xr.DataArray, surface: Columns, cells: Index
-) -> Callable[[Index], da.Array]:
-    """Return the function that gives the full pressure (time, level, cell) in model columns."""
-    tracers = Columns(temp, "temperature", cells), Columns(salt, "salinity", cells)
-    kinds, levels, grid = tracer_kinds(temp, salt, "potential")[0], run.levels, run.bathymetry.grid
-
-    def take(used: Index) -> da.Array:
-        where = (field.ravel()[used] for field in (run.bathymetry.h, grid.lon, grid.lat))
-        return da.blockwise(
-            partial(_pressure, levels, kinds, *where),
-            "tkc",
-            *(item for tracer in tracers for item in (tracer.take(used), "tkc")),
-            surface.take(used),
-            "tc",
-            adjust_chunks={"k": len(levels.s) + 2},
-            meta=np.empty((0, 0, 0)),
-        )
-
-    return take
+def _sea_level(weights: sparse.csr_array, columns: Array) -> Array:
+    return multiply(weights, np.where(np.abs(columns) < HIGHEST_SEA_LEVEL, columns, np.nan))
 
 
-def _pressure(
-    levels: Levels, kinds: seawater.Kinds, h: Array, lon: Array, lat: Array, *state: Array
-) -> Array:
-    temperature, salinity, sea_level = state
-    # One impossible record would otherwise reach all the others through the time mean.
-    temperature = np.where(seawater.is_seawater(temperature, salinity), temperature, np.nan)
-    sea_level = np.where(np.abs(sea_level) < _HIGHEST_SEA_LEVEL, sea_level, np.nan)
-    return seawater.hydrostatic_pressure(
-        temperature[:, levels.order], salinity[:, levels.order], sea_level,
-        levels.centres(h), levels.edges(h), lon, lat, kinds,
-    )  # fmt: skip
+@dataclass(frozen=True)
+class _Part:
+    """One component of a vector: the stored points around each cell, as (cell, side)."""
+
+    columns: Columns
+    column: Index
+    share: Array  # of each point in the cell's value
+    open_layers: Index  # the number of layers above the bottom at each point
+    order: Index | None  # of the levels
+    direction: Array
 
 
 @dataclass(frozen=True)
 class _Vector:
-    """A current or a stress, whose two components lie on the faces of the cells."""
+    """A current or a stress, whose two components may lie on the faces or corners of the cells."""
 
-    cells: Index
-    parts: list[tuple[Columns, sparse.csr_array, Array]]  # values, weights (cell, face), direction
-    order: Index | None  # of the levels, with the top and the bottom one repeated
+    parts: list[_Part]
+    layers: Cells | None
 
     @classmethod
-    def of(cls, run: Roms, quantity: str, cells: Index) -> "_Vector | None":
-        is_current = quantity == "current"
-        pair = [run.field(f"{quantity} along {a}", levels=is_current) for a in ("xi", "eta")]
-        present = [variable for variable in pair if variable is not None]
-        if len(present) < 2:
-            run.notes += [
-                f"{v.name} is left out, as its other component is missing" for v in present
-            ]
-            return None
-        parts = []
-        for variable, axis, direction in zip(
-            present, (1, 0), run.axes(present[0], cells), strict=True
-        ):
-            faces = run.faces(variable, axis, cells, closed_count=is_current)
-            used = _touched(faces)
+    def of(
+        cls, sampling: Sampling, pair: list[staggering.Component], *, layered: bool
+    ) -> "_Vector":
+        source, cells = sampling.source, sampling.cells
+        bathymetry, parts = source.bathymetry, []
+        ways = staggering.directions(source.layout, pair, cells)
+        for component, direction in zip(pair, ways, strict=True):
+            field = component.field if layered else component.field.without_level()
+            faces = component.faces(source.layout, cells)
+            count = bathymetry.wet.ravel()[faces.beside].astype(np.intp)
+            if layered:
+                if field.level is None:
+                    raise Lacking(f"{field.name} has no levels")
+                count *= source.levels.wet_count(faces.beside, bathymetry.h.ravel()[faces.beside])
+            count = count.min(axis=-1) * faces.exists
+            # Against land a current is zero, but a stress is merely not given.
+            counted = (faces.exists if layered else count > 0).sum(axis=1, keepdims=True)
+            share = np.where(faces.exists.any(axis=1, keepdims=True), 1 / counted.clip(1), np.nan)
+            places, column = np.unique(
+                faces.rows * field.size(field.plane[1]) + faces.columns, return_inverse=True
+            )
+            columns = sampling.columns(field, np.divmod(places, field.size(field.plane[1])))
+            order = source.levels.order(field) if layered else None
             parts.append(
-                (Columns(variable, "speed" if is_current else "pressure", used), faces, direction)
+                _Part(columns, column.reshape(count.shape), share, count, order, direction)
             )
-        return cls(cells, parts, np.pad(run.levels.order, 1, mode="edge") if is_current else None)
+        return cls(parts, sampling.layers if layered else None)
 
-    def component(self, directions: Array, weights: sparse.csr_array, points: Index) -> da.Array:
-        """Return the component along ``directions`` (point, 3) at ``points``."""
-        pairs = weights[:, self.cells].tocoo()
-        total = []
-        for columns, faces, axis in self.parts:
-            cosine = sphere.dot(directions[points][pairs.row], axis[pairs.col])
+    def component(
+        self, directions: Array, weights: sparse.csr_array, used: Index, points: Index
+    ) -> tuple[list[Pick], Callable[..., Array]]:
+        """Return the `Sampler` of the component along ``directions`` (point, 3)."""
+        pairs, picks, steps = weights.tocoo(), [], []
+        for part in self.parts:
+            cosine = sphere.dot(directions[points][pairs.row], part.direction[used][pairs.col])
             turned = sparse.csr_array((pairs.data * cosine, pairs.coords), shape=pairs.shape)
-            total.append(_weighted(columns.take, turned @ faces))
-        values = total[0] + total[1]
-        return (
-            values
-            if self.order is None
-            else values.map_blocks(
-                np.take,
-                self.order,
-                -1,
-                chunks=(*values.chunks[:-1], (len(self.order),)),
-                meta=values._meta,
-            )
-        )
+            needed, column = np.unique(part.column[used], return_inverse=True)
+            picks.append(part.columns.pick(needed))
+            column = column.reshape(len(used), -1)
+            steps.append((turned, column, part.share[used], part.open_layers[used], part.order))
+        return picks, partial(_component, steps, self.layers and self.layers.part(used))
+
+
+def _component(steps: list[tuple], layers: Cells | None, *stored: Array) -> Array:
+    total = []
+    for (weights, column, share, open_layers, order), values in zip(steps, stored, strict=True):
+        values = values[:, None] if order is None else values[:, order]
+        is_open = np.arange(values.shape[1])[:, None, None] < open_layers
+        values = (np.where(is_open, values[..., column], 0) * share).sum(axis=-1)
+        if layers is not None:  # the top and the bottom layer stand for the surface and the bottom
+            values = np.pad(layers.filled(values), ((0, 0), (1, 1), (0, 0)), mode="edge")
+        total.append(multiply(weights, values[:, 0] if layers is None else values))
+    return total[0] + total[1]

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from xctw.coast import sphere
-from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+from xctw.conventions.constants import Array, Mask, coriolis
 
 # Points this many cells outside the outermost centres still count as inside, for rounding.
 _MARGIN = 0.02
@@ -16,13 +16,16 @@ _MARGIN = 0.02
 class Grid:
     """The cell centres of a grid with rows j and columns i.
 
-    ``lon`` and ``lat`` are either both 2-D, or both 1-D and increasing.
+    ``lon`` and ``lat`` are either both 2-D, or both 1-D and increasing. ``f`` is the Coriolis
+    parameter, where it is not that of the latitude.
     """
 
     lon: Array
     lat: Array
 
-    def __init__(self, lon: Array, lat: Array) -> None:
+    def __init__(self, lon: Array, lat: Array, world: sphere.World = sphere.EARTH) -> None:
+        self.world = world
+        self.f: Array | None = None
         self._axes = (lon, lat) if lon.ndim == 1 else None
         self.lon, self.lat = np.broadcast_arrays(lon, lat[:, None]) if self._axes else (lon, lat)
         self.shape = self.lon.shape
@@ -93,7 +96,22 @@ class Grid:
         j, i = self.locate(points)
         inside = np.isfinite(j)
         cells = np.hypot(*self._components(j[inside], i[inside], directions[inside]))
-        return float(f"{np.median(EARTH_RADIUS / cells):.2g}")
+        return float(f"{np.median(self.world.radius / cells):.2g}")
+
+    def coriolis(self, points: Array) -> Array:
+        """Return the Coriolis parameter (1/s) at points in the grid."""
+        if self.f is None:
+            return coriolis(sphere.to_degrees(points)[1])
+        weights, share = self.weights(*self.locate(points), np.isfinite(self.f))
+        nearest = self.f.ravel()[self._tree.query(points)[1]]
+        return np.where(share > 0, weights @ self.f.ravel(), nearest)
+
+    def place_of(self, cells: np.ndarray) -> tuple[Array, Array]:
+        """Return the longitude and latitude that TEOS-10 is to use for ``cells``."""
+        if self.world.centre:
+            return np.full(len(cells), np.nan), np.full(len(cells), 45.0)
+        at = np.unravel_index(cells, self.shape)
+        return self.lon[at], self.lat[at]
 
     def weights(self, j: Array, i: Array, valid: Mask) -> tuple[sparse.csr_array, Array]:
         """Return bilinear weights (point, cell) that use the ``valid`` cells alone.
@@ -118,32 +136,3 @@ def _index_on_axis(axis: Array, values: Array) -> Array:
     """Return fractional indices on an increasing axis, continued one cell past each end."""
     padded = np.concatenate([[2 * axis[0] - axis[1]], axis, [2 * axis[-1] - axis[-2]]])
     return np.interp(values, padded, np.arange(-1.0, len(axis) + 1))
-
-
-def crop_axes(
-    lon: Array, lat: Array, box: tuple[float, float, float, float]
-) -> tuple[Grid, np.ndarray, np.ndarray] | None:
-    """Return the part of a longitude–latitude grid in ``box``, and its rows and columns.
-
-    ``box`` is (west, east, south, north). The axes may run either way and over any range of
-    longitudes. The result is None if fewer than two rows or columns fall in the box.
-    """
-    west, east, south, north = box
-    rows = np.argsort(lat)
-    rows = rows[(lat[rows] >= south) & (lat[rows] <= north)]
-    eastward, columns = np.unique(np.round((lon - west) % 360, 9), return_index=True)
-    if len(columns) > 2:
-        gaps = np.diff(eastward, append=eastward[0] + 360)
-        if gaps.max() > 3 * np.median(gaps):  # a regional grid begins after its one wide gap
-            keep = eastward <= east - west
-            eastward = np.where(np.arange(len(gaps)) > gaps.argmax(), eastward - 360, eastward)
-            if keep.any():
-                keep = (eastward >= eastward[keep].min()) & (eastward <= eastward[keep].max())
-            order = np.argsort(eastward)
-            order = order[keep[order]]
-        else:
-            order = np.flatnonzero(eastward <= east - west)
-        eastward, columns = eastward[order], columns[order]
-    if min(len(rows), len(columns)) < 2:
-        return None
-    return Grid(west + eastward, lat[rows]), rows, columns

@@ -1,118 +1,205 @@
-"""Stratification from a climatology on its own longitude–latitude–depth grid."""
+"""Stratification from a second Dataset: a gridded climatology or model, casts, or ready N²."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
 from xctw import seawater
-from xctw.coast import sphere
+from xctw.coast import casts, sphere
 from xctw.coast.grid import Grid
+from xctw.coast.model_profiles import distinct, mean_columns, months_of, own_layers
 from xctw.coast.place import Place
-from xctw.coast.relief import read_box
-from xctw.coast.stratification import Layers, check_tracers, tracer_kinds
+from xctw.coast.sources.fixed_levels import FixedLevels
+from xctw.coast.sources.layout import is_vertical
+from xctw.coast.sources.positions import Positions, find_positions, is_data
+from xctw.coast.sources.source import Source
+from xctw.coast.sources.terrain import follows_terrain
+from xctw.coast.stratification import REACH, Axes, Layers, Offshore, Stratification, profiles
 from xctw.conventions import names
-from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
-from xctw.conventions.flags import Flag
-from xctw.conventions.units import si_values
+from xctw.conventions.constants import Array, Index, Mask
+from xctw.conventions.flags import Flag, inherited, mark
+from xctw.conventions.labels import carried_coords
+from xctw.conventions.units import si_values, to_si
 
-# Where the columns around a point stop short, the nearest one within this distance (m) serves.
-_REACH = 300e3
+_N2_FLAGS = Flag.N2_FLOORED | Flag.N2_EXTENDED | Flag.N2_GAP_BRIDGED | Flag.BAD_N2
 
 
-def _depths(ds: xr.Dataset, variable: xr.DataArray) -> tuple[str, Array]:
-    """Return the vertical dimension of ``variable`` and its depths, positive down."""
-    marked = [ds[dim] for dim in variable.dims if "positive" in ds[dim].attrs]
-    axis = marked[0] if marked else names.require(ds, "depth")
-    if axis.ndim != 1 or axis.dims[0] not in variable.dims or axis.size < 2:
+def stratification_at(ds: xr.Dataset, where: Offshore, notes: list[str]) -> Stratification:
+    """Return the stratification that the hydrography ``ds`` gives off each section."""
+    temperature = names.find(ds, "temperature", is_data)
+    if temperature is None and "N2" in ds:
+        return _ready_made(ds, where, notes)
+    if temperature is None:
+        missing = [k for k in ("temperature", "salinity") if names.find(ds, k, is_data) is None]
+        raise ValueError(f"in the hydrography, {names.not_found(ds, *missing)}")
+    positions = find_positions(ds, temperature)
+    terrain = any(follows_terrain(ds, dim) for dim in temperature.dims)
+    gridded = positions is not None and (
+        terrain
+        or (min(positions.shape) > 1 and not any(is_vertical(ds, d) for d in positions.plane))
+    )
+    if positions is not None and gridded:
+        layers = _from_grid(ds, positions, where, notes)
+    else:
+        layers = casts.layers_at(ds, temperature, where, notes)
+    return profiles(layers, where.depth, where.deepest)
+
+
+def _from_grid(ds: xr.Dataset, positions: Positions, where: Offshore, notes: list[str]) -> Layers:
+    world = positions.world
+    if world.axes != where.world.axes:
         raise ValueError(
-            f"the hydrography's {variable.name} needs two or more levels on a 1-D depth axis; "
-            f"{axis.name} has the shape {dict(axis.sizes)}."
+            "one of the Dataset and the hydrography is in metres and the other in degrees. Pass a "
+            "single profile of the hydrography, as in hydrography.sel(lon=..., lat=...)."
         )
-    if "formula_terms" in axis.attrs or (
-        np.abs(axis.values).max() <= 1 and "units" not in axis.attrs
-    ):
+    inland = 2 * sphere.dot(where.points, where.coast)[:, None] * where.coast - where.points
+    points, inland = (
+        sphere.to_vectors(*world.degrees(*where.world.coordinates(p)))
+        for p in (where.points, inland)
+    )
+    lon, lat = sphere.to_degrees(np.concatenate([points, inland]))
+    source = Source.around(ds, positions, Place("", lats=lat, lons=lon).box(2 * REACH))
+    layers = None
+    if source is not None:
+        if source.density_lacks:
+            raise ValueError(f"in the hydrography, {' Also, '.join(source.density_lacks)}")
+        levels = source.levels
+        if isinstance(levels, FixedLevels):
+            _check_sea_side(source.grid, levels.extent[1] > 0, points, inland)
+            layers = _interpolated(source, levels, points)
+        else:
+            _check_sea_side(source.grid, source.bathymetry.wet, points, inland)
+            layers = _nearest_columns(source, points, where.deepest)
+        notes += [f"in the hydrography, {note}" for note in source.layout.notes]
+    if layers is None or np.isnan(layers.n2).all():
         raise ValueError(
-            f"the hydrography's {axis.name} follows the terrain, and is not a depth. Interpolate "
-            "to fixed depths first; a ROMS run needs no hydrography= for its own stratification."
+            f"the hydrography has no temperature and salinity within {REACH / 1e3:.0f} km of "
+            f"any section, such as the one that ends at {world.describe(points[0])}. Pass one "
+            "that covers this coast."
         )
-    depth = si_values(axis, "length")
-    depth = -depth if (depth <= 0).all() else depth
-    if not (depth >= 0).all() or len(np.unique(depth)) < len(depth):
-        raise ValueError(f"the hydrography's {axis.name} has repeated, NaN or mixed-sign depths.")
-    return str(axis.dims[0]), depth
-
-
-def _time_mean(variable: xr.DataArray, vertical: str) -> xr.DataArray:
-    others = [dim for dim in variable.dims[:-2] if dim != vertical]
-    for dim in others:
-        if variable.sizes[dim] > 1 and "time" not in str(dim).lower():
-            raise ValueError(
-                f"the hydrography's {variable.name} has a further dimension, {dim!r}. Select "
-                "from it or average over it first."
-            )
-    if not others:
-        return variable
-    return variable.chunk(dict.fromkeys(others, "auto")).mean(others, dtype=float, keep_attrs=True)
+    return layers
 
 
 def _check_sea_side(grid: Grid, wet: Mask, offshore: Array, inland: Array) -> None:
     """Refuse a relief that has its sea where the hydrography has land, and the other way round."""
     j, i = grid.locate(np.stack([offshore, inland]))
-    share = grid.weights(j, i, wet.reshape(grid.shape))[1]
+    share = grid.weights(j, i, wet)[1]
     if np.mean(np.isfinite(j[0]) & (share[0] < 0.5) & (share[1] > 0.5)) > 0.5:
         raise ValueError(
-            f"the sections run inland, as to {sphere.describe(offshore[0])}, by the hydrography's "
-            'own coast. The relief seems upside down: set its attrs["positive"] to "up" for '
-            'heights or "down" for depths.'
+            f"the sections run inland, as to {grid.world.describe(offshore[0])}, by the "
+            "hydrography's own coast. The relief seems upside down: set its "
+            'attrs["positive"] to "up" for heights or "down" for depths.'
         )
 
 
-def layers_at(ds: xr.Dataset, points: Array, coast: Array) -> Layers:
-    """Return N² between the levels of the hydrography ``ds``, interpolated to ``points``.
+def _nearest(grid: Grid, valid: Mask, points: Array) -> Index:
+    """Return the nearest ``valid`` cell to each point, or -1 if none is within reach."""
+    cells = np.flatnonzero(valid)
+    if not len(cells):
+        return np.full(len(points), -1)
+    tree = KDTree(sphere.to_vectors(grid.lon[valid], grid.lat[valid]), balanced_tree=False)
+    away, nearest = tree.query(points)
+    return np.where(away * grid.world.radius < REACH, cells[nearest], -1)
 
-    ``coast`` holds the points on the shore that they lie off.
-    """
-    if not isinstance(ds, xr.Dataset):
-        raise TypeError(f"hydrography must be a Dataset, not {type(ds).__name__}. Open it first.")
-    tracers = [names.require(ds, "temperature"), names.require(ds, "salinity")]
-    kinds, source = tracer_kinds(tracers[0], tracers[1], "in-situ")
-    vertical, depth = _depths(ds, tracers[0])
-    order = np.argsort(depth)
-    depth = depth[order]
-    inland = 2 * sphere.dot(points, coast)[:, None] * coast - points
-    lon, lat = sphere.to_degrees(np.concatenate([points, inland]))
-    n2 = np.full((len(points), len(depth) - 1), np.nan)
+
+def _nearest_columns(source: Source, points: Array, deepest: Array) -> Layers | None:
+    """Return N² of the nearest column of a terrain-following model, preferring a deep one."""
+    h = np.where(source.bathymetry.wet, np.nan_to_num(source.bathymetry.h), 0)
+    chosen = _nearest(source.grid, h > min(np.median(deepest), h.max()) / 2, points)
+    chosen = np.where(chosen >= 0, chosen, _nearest(source.grid, h > 0, points))
+    if (chosen < 0).all():
+        return None
+    mean = mean_columns(source, distinct(chosen)[0], months=months_of(source))
+    return own_layers(source, chosen, mean)
+
+
+@dataclass(frozen=True)
+class _Blend:
+    """For one layer, the four cells (point, 4) that serve each point, and their weights."""
+
+    cells: Index
+    weights: Array
+    borrowed: Mask
+
+
+def _blend(grid: Grid, valid: Mask, points: Array, j: Array, i: Array) -> _Blend:
+    matrix, share = grid.weights(j, i, valid)
+    cells, weights = np.zeros((len(points), 4), dtype=np.intp), np.zeros((len(points), 4))
+    row = np.repeat(np.arange(len(points)), np.diff(matrix.indptr))
+    corner = np.arange(len(row)) - matrix.indptr[row]
+    cells[row, corner], weights[row, corner] = matrix.indices, matrix.data
+    borrowed = share == 0
+    if borrowed.any():
+        nearest = _nearest(grid, valid, points[borrowed])
+        cells[borrowed, 0], weights[borrowed, 0] = nearest.clip(0), nearest >= 0
+    return _Blend(cells, weights, borrowed & (weights[:, 0] > 0))
+
+
+def _interpolated(source: Source, levels: FixedLevels, points: Array) -> Layers | None:
+    """Return N² between fixed levels, from the columns around each point that reach them."""
+    grid, (first, count) = source.grid, levels.extent
+    j, i = grid.locate(points)
+    blends = [
+        _blend(grid, (first <= k) & (count > k + 1), points, j, i)
+        for k in range(len(levels.depth) - 1)
+    ]
+    cells = np.unique(np.concatenate([blend.cells[blend.weights > 0] for blend in blends]))
+    if not len(cells):
+        return None
+    mean = mean_columns(source, cells, months=months_of(source))
+    columns = seawater.squared_buoyancy_frequency(
+        mean.temperature,
+        mean.salinity,
+        levels.depth[:, None],
+        *grid.place_of(cells),
+        source.state[0],
+    )
+    n2 = np.empty((*columns.shape[:-1], len(points)))
     flags = np.zeros(len(points), dtype=np.int32)
+    for k, blend in enumerate(blends):
+        values = columns[..., k, np.searchsorted(cells, blend.cells).clip(max=len(cells) - 1)]
+        weights = np.where(np.isfinite(values), blend.weights, 0)
+        total = weights.sum(axis=-1)
+        n2[..., k, :] = (weights * np.nan_to_num(values)).sum(axis=-1) / np.where(
+            total, total, np.nan
+        )
+        flags |= mark(blend.borrowed, Flag.N2_EXTENDED if k else Flag.N2_GAP_BRIDGED)
+    flags = flags.reshape(-1, *[1] * len(mean.axes))
+    return Layers(levels.depth, np.moveaxis(n2, -1, 0), np.zeros(()), flags, mean.source, mean.axes)
 
-    part = read_box(ds, tracers, Place("", lats=lat, lons=lon).box(2 * _REACH))
-    if part is not None:
-        grid, tracers = part
-        temperature, salinity = (
-            si_values(_time_mean(variable, vertical), kind)[order].reshape(len(depth), -1)
-            for variable, kind in zip(tracers, ("temperature", "salinity"), strict=True)
-        )
-        check_tracers(temperature, salinity, (tracers[0].name, tracers[1].name))
-        columns = seawater.squared_buoyancy_frequency(
-            temperature, salinity, depth[:, None], grid.lon.ravel(), grid.lat.ravel(), kinds
-        )
-        _check_sea_side(grid, np.isfinite(temperature).sum(axis=0) > 0, points, inland)
-        j, i = grid.locate(points)
-        cells = sphere.to_vectors(grid.lon, grid.lat).reshape(-1, 3)
-        for k, layer in enumerate(columns):
-            valid = np.isfinite(layer)
-            weights, share = grid.weights(j, i, valid.reshape(grid.shape))
-            n2[share > 0, k] = (weights @ layer)[share > 0]
-            lacking = np.flatnonzero(share == 0)
-            if lacking.size and valid.any():
-                away, nearest = KDTree(cells[valid]).query(points[lacking])
-                near = away * EARTH_RADIUS < _REACH
-                n2[lacking[near], k] = layer[valid][nearest[near]]
-                flags[lacking[near]] |= Flag.N2_EXTENDED if k else Flag.N2_GAP_BRIDGED
-    if np.isnan(n2).all():
-        raise ValueError(
-            f"the hydrography has no temperature and salinity within {_REACH / 1e3:.0f} km of "
-            f"any section, such as the one that ends at {sphere.describe(points[0])}. Pass one "
-            "that covers this coast."
-        )
-    edges = np.broadcast_to(depth, (len(points), len(depth)))
-    return Layers(edges, n2, np.zeros(len(points)), flags, source)
+
+def _ready_made(ds: xr.Dataset, where: Offshore, notes: list[str]) -> Stratification:
+    """Return the N² of the nearest of some earlier sections or modes, or of a typed profile."""
+    n2 = to_si(ds["N2"], "squared frequency").compute()
+    if "depth" not in n2.dims or "depth" not in ds.coords:
+        raise ValueError("the hydrography's N2 needs a coordinate depth, in metres, positive down.")
+    given = si_values(ds["depth"], "length")
+    if not (given >= 0).all():
+        raise ValueError("the hydrography's depth has negative values. It is positive down.")
+    n2, given = n2.isel(depth=np.argsort(given)), np.sort(given)
+    labels = ("grid_x", "grid_y") if where.world.centre else ("lon", "lat")
+    along = ds[labels[0]].dims if all(name in ds.variables for name in labels) else ()
+    if len(along) > 1 or ("section" in n2.dims and along != ("section",)):
+        raise ValueError(f"the hydrography's N2 needs {' and '.join(labels)} on one dimension.")
+    others = [dim for dim in n2.dims if dim not in (*along, "depth")]
+    sizes = {dim: ds.sizes[dim] for dim in (*along, *others)}
+    values = n2.variable.set_dims({**sizes, "depth": len(given)}).values
+    flags = inherited(ds, sizes) & int(_N2_FLAGS)
+    nearest = np.zeros(len(where.coast), dtype=np.intp)
+    if along:
+        theirs = sphere.to_vectors(*where.world.degrees(*(ds[name].values for name in labels)))
+        away, nearest = KDTree(theirs).query(where.coast)
+        if (farthest := away.max() * where.world.radius) > 50e3:
+            notes.append(f"N2 is from sections up to {farthest / 1e3:.0f} km away")
+    else:
+        values, flags = values[None], flags[None]
+    values = np.apply_along_axis(
+        lambda row: np.interp(where.depth, given, row), -1, values[nearest]
+    )
+    beyond = where.deepest.reshape(-1, *[1] * len(others)) > given[-1] * 1.001
+    coords = carried_coords(ds, others)
+    axes: Axes = {dim: coords.get(dim, ds.sizes[dim]) for dim in others}
+    flags = flags[nearest] | mark(beyond, Flag.N2_EXTENDED)
+    return Stratification(values, flags, "the N2 of the hydrography", axes)

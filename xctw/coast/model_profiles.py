@@ -1,58 +1,139 @@
-"""Stratification from a model's own temperature and salinity."""
+"""Stratification from columns of gridded temperature and salinity."""
+
+from dataclasses import dataclass, replace
 
 import dask.array as da
 import numpy as np
 
 from xctw import seawater
-from xctw.coast.columns import Columns
-from xctw.coast.roms import Roms
-from xctw.coast.stratification import Layers, check_tracers, tracer_kinds
+from xctw.coast.sources.columns import Columns, combine, records_per_chunk
+from xctw.coast.sources.layout import Field
+from xctw.coast.sources.source import Source
+from xctw.coast.sources.tracers import check_range
+from xctw.coast.stratification import Axes, Layers, month_axis
 from xctw.coast.transects import Transects
-from xctw.conventions import names
-from xctw.conventions.constants import Index
+from xctw.conventions import times
+from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, mark
+from xctw.conventions.labels import carried_coords
 from xctw.progress import dask_bar
 
 
-def model_layers(run: Roms, transects: Transects, offshore: Index) -> Layers:
-    """Return N² of the time-mean model column nearest to each section's offshore point."""
-    for quantity in ("temperature", "salinity"):
-        names.require(run.ds, quantity, "pass hydrography= with temperature and salinity")
-    temp, salt = (run.field(name, levels=True) for name in ("temperature", "salinity"))
-    assert temp is not None
-    assert salt is not None
-    kinds, source = tracer_kinds(temp, salt, "potential")
-    levels, grid = run.levels, run.bathymetry.grid
+@dataclass(frozen=True)
+class MeanColumns:
+    """The time means (..., level, column) of the tracers, top first, and where records had gaps."""
 
-    weights = transects.weights[np.arange(len(offshore)) * len(transects.x) + offshore]
-    found = transects.count > 0
-    nearest = np.asarray(weights.argmax(axis=1)).ravel()
-    cells, column = np.unique(
-        np.where(found, nearest, nearest[found.argmax()]), return_inverse=True
-    )
-    columns = Columns(temp, "temperature", cells), Columns(salt, "salinity", cells)
-    records = [tracer.take(cells) for tracer in columns]
-    real = seawater.is_seawater(*records)
-    with dask_bar("mean N2"):
-        count, *sums = da.compute(
-            real.sum(axis=0), *(da.where(real, r, 0).sum(axis=0) for r in records)
-        )
-    if not count.any():  # most likely the units: look at one record to say so
-        first = da.compute(*(r[0] for r in records))
-        check_tracers(first[0], first[1], (temp.name, salt.name))
+    temperature: Array
+    salinity: Array
+    gaps: Mask
+    axes: Axes
+    source: str
+    also: Array | None
+
+
+def both_tracers(*tracers: Array) -> tuple[Array, Array]:
+    """Return temperature and salinity, which is nominal if density does not depend on it."""
+    return tracers[0], tracers[1] if len(tracers) > 1 else np.full_like(tracers[0], 35.0)
+
+
+def months_of(source: Source) -> Index | None:
+    """Return the month of each record, if the tracers' times are those of a climatology."""
+    field = source.tracers[0]
+    if field.time is None:
+        return None
+    return times.months(times.coordinate(source.ds, field.time), field.size(field.time))
+
+
+def _by_month(fields: list[Field], months: Index) -> list[Field]:
+    return [
+        replace(f.isel(f.time, np.argsort(months)), time=None, others=(f.time, *f.others))
+        for f in fields
+    ]
+
+
+def _sums(*tracers: Array) -> Array:
+    temperature, salinity = both_tracers(*tracers)
+    real = seawater.is_seawater(temperature, salinity)
+    return np.stack([real, np.where(real, temperature, 0), np.where(real, salinity, 0)], axis=1)
+
+
+def mean_columns(
+    source: Source,
+    cells: Index,
+    *,
+    records: Index | None = None,
+    months: Index | None = None,
+    also: da.Array | None = None,
+) -> MeanColumns:
+    """Average the tracers at ``cells`` over ``records``, or else keep each of the ``months``.
+
+    ``also`` is computed in the same pass over the files.
+    """
+    fields, main = source.tracers, source.tracers[0]
+    if len({(field.time, field.others) for field in fields}) > 1:
+        said = " and ".join(f"{field.name} on {field.variable.dims}" for field in fields)
+        raise ValueError(f"the tracers must lie on the same dimensions, but there is {said}.")
+    labels = carried_coords(source.ds, main.others)
+    axes: Axes = {dim: labels.get(dim, main.size(dim)) for dim in main.others}
+    if months is not None:
+        fields, axes = _by_month(fields, months), month_axis(months) | axes
+    elif records is not None:
+        fields = [field.at(records) for field in fields]
+    stored, step = source.layout.window.stored(cells), records_per_chunk(fields[0], len(cells))
+    columns = [Columns(field, *stored, step) for field in fields]
+    picks = [held.pick(np.arange(len(cells))) for held in columns]
+    sums = combine(_sums, picks, (3, *columns[0].shape)).sum(axis=0)
+    with dask_bar("time means"):
+        (count, *totals), computed = da.compute(sums, also)
+    order = source.levels.order(main)
+    if not count.all():  # perhaps the units: look at one record to say so
+        for field in fields:
+            first = Columns(field.isel(field.time, slice(1)), *stored).compute()
+            check_range(field.name, field.kind, first)
     temperature, salinity = (
-        (total / np.where(count, count, np.nan))[levels.order] for total in sums
+        (total / np.where(count, count, np.nan))[..., order, :] for total in totals
     )
-    gaps = (count < len(temp)).any(axis=0)
+    gaps = ((count > 0) & (count < fields[0].size(fields[0].time))).any(axis=-2)
+    said = source.state[1] + (", averaged in time" if fields[0].size(fields[0].time) > 1 else "")
+    return MeanColumns(temperature, salinity, gaps, axes, said, computed)
 
-    h = run.bathymetry.h.ravel()[cells]
-    depth = levels.centres(h)
-    lon, lat = grid.lon.ravel()[cells], grid.lat.ravel()[cells]
-    n2 = seawater.squared_buoyancy_frequency(temperature, salinity, depth, lon, lat, kinds)
+
+def offshore_cells(source: Source, transects: Transects, offshore: Index) -> Index:
+    """Return the cell nearest to each section's offshore point, or -1 if it has none."""
+    weights = transects.weights[np.arange(len(offshore)) * len(transects.x) + offshore]
+    # Of two cells equally near, the deeper is taken, whichever way the grid is stored.
+    h = np.nan_to_num(source.bathymetry.h.ravel()[weights.indices])
+    weights.data = np.round(weights.data, 3) + 1e-8 * h + 1e-12
+    return np.where(transects.count > 0, np.asarray(weights.argmax(axis=1)).ravel(), -1)
+
+
+def distinct(chosen: Index) -> tuple[Index, Index]:
+    """Return the different cells among ``chosen``, and which of them each entry is."""
+    return np.unique(np.where(chosen >= 0, chosen, chosen.max()), return_inverse=True)
+
+
+def own_layers(source: Source, chosen: Index, mean: MeanColumns) -> Layers:
+    """Return N² between the levels of the cells ``chosen``, given the `distinct` ones' means."""
+    cells, column = distinct(chosen)
+    layers = source.cells(cells)
+    wet = np.arange(len(layers.centres))[:, None] < layers.count
+    n2 = seawater.squared_buoyancy_frequency(
+        np.where(wet, mean.temperature, np.nan), mean.salinity, layers.centres,
+        *source.grid.place_of(cells), source.state[0],
+    )  # fmt: skip
     if np.isnan(n2).all():
         raise ValueError(
-            f"{temp.name} or {salt.name} is NaN at the offshore end of every section, so there is "
-            "no N2. Check the land mask, or pass hydrography=."
+            f"{' or '.join(field.name for field in source.tracers)} is NaN, or has one level in "
+            "the water, at the offshore end of every section, so there is no N2. Check the land "
+            "mask, or pass hydrography=."
         )
-    n2 = np.where(found[:, None], n2.T[column], np.nan)
-    return Layers(depth.T[column], n2, h[column], mark(gaps[column], Flag.N2_GAP_BRIDGED), source)
+    n2 = np.moveaxis(np.where(chosen >= 0, n2[..., column], np.nan), -1, 0)
+    each = (len(chosen), *[1] * len(mean.axes))
+    return Layers(
+        layers.centres.T[column].reshape(*each, -1),
+        n2,
+        layers.edges[-1, column].reshape(each),
+        mark(np.moveaxis(mean.gaps[..., column], -1, 0), Flag.N2_GAP_BRIDGED),
+        mean.source,
+        mean.axes,
+    )

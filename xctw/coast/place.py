@@ -1,5 +1,6 @@
 """The place that a user asked for."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from xctw.coast import sphere
 from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
 
 Box = tuple[float, float, float, float]
+
+MOST_SECTIONS = 100_000
 
 _DEGREE = EARTH_RADIUS * np.pi / 180
 
@@ -25,19 +28,25 @@ class Place:
     ends: Array | None = None  # start and end, as (lon, lat) rows
 
     @classmethod
-    def parse(cls, lat: Any, lon: Any, start: Any, end: Any) -> "Place":
+    def parse(cls, lat: Any, lon: Any, start: Any, end: Any, world: sphere.World) -> "Place":
         """Check the arguments of ``sections``."""
         given = {"lat": lat, "lon": lon, "start": start, "end": end}
-        text = ", ".join(f"{k}={_show(v)}" for k, v in given.items() if v is not None)
+        text = ", ".join(f"{k}={_show(k, v)}" for k, v in given.items() if v is not None)
+        if world.centre and (lat is not None or lon is not None):
+            raise ValueError(
+                f"the grid is in metres, so {text} means nothing on it. Give start= and end= as "
+                "(x, y) in metres, or no place to take the whole coast."
+            )
         if start is not None or end is not None:
             if start is None or end is None or lat is not None or lon is not None:
                 raise ValueError(
                     f"give start= and end= together, without lat= or lon=; got {text}."
                 )
             ends = [_numbers(name, given[name]) for name in ("start", "end")]
-            if any(len(point) != 2 or abs(point[1]) > 90 for point in ends):
-                raise ValueError(f"start and end must each be (lon, lat) in degrees; got {text}.")
-            return cls(text, ends=np.array(ends))
+            if any(len(p) != 2 or abs(world.degrees(*p)[1]) > 90 for p in ends):
+                form = "(x, y) in metres" if world.centre else "(lon, lat) in degrees"
+                raise ValueError(f"start and end must each be {form}; got {text}.")
+            return cls(text, ends=np.array([world.degrees(*point) for point in ends]))
 
         parts: dict[str, Any] = {}
         if isinstance(lat, slice):
@@ -99,8 +108,15 @@ class Place:
         return inside
 
 
-def _show(value: Any) -> str:
-    return f"slice({value.start}, {value.stop})" if isinstance(value, slice) else str(value)
+def _show(name: str, value: Any) -> str:
+    if isinstance(value, slice):
+        return f"slice({value.start}, {value.stop})"
+    count = len(value) if isinstance(value, Sized) and getattr(value, "ndim", None) != 0 else 1
+    if count > MOST_SECTIONS:
+        raise ValueError(
+            f"{name}= asks for {count:,} sections, and the limit is {MOST_SECTIONS:,}."
+        )
+    return f"[{count} values]" if count > 12 else str(getattr(value, "values", value))
 
 
 def _numbers(name: str, value: Any) -> Array:

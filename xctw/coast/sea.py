@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from xctw.coast.grid import Grid
-from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+from xctw.conventions.constants import Array, Mask
 
 # Enclosed water smaller than this (m²) is a lake: Superior is, the Caspian and Black Seas are not.
 _LAKE_AREA = 1e11
@@ -28,13 +28,13 @@ def _cell_areas(grid: Grid) -> Array:
     stride = max(1, min(grid.shape) // 32)
     j, i = np.meshgrid(*(np.arange(0.0, n, stride) for n in grid.shape), indexing="ij")
     _, along_j, along_i = grid.frame(j, i)
-    area = np.linalg.norm(np.cross(along_j, along_i), axis=-1) * EARTH_RADIUS**2
+    area = np.linalg.norm(np.cross(along_j, along_i), axis=-1) * grid.world.radius**2
     return area.repeat(stride, 0).repeat(stride, 1)[: grid.shape[0], : grid.shape[1]]
 
 
 def _cell_sizes(grid: Grid, j: Array, i: Array) -> Array:
     """Return the sizes (m) of cells along j and along i."""
-    return EARTH_RADIUS * np.linalg.norm(grid.frame(j, i)[1:], axis=-1)
+    return grid.world.radius * np.linalg.norm(grid.frame(j, i)[1:], axis=-1)
 
 
 def _without_lakes(grid: Grid, wet: Mask) -> Mask:
@@ -58,7 +58,7 @@ def _without_islands(grid: Grid, wet: Mask, size: float) -> Mask:
     across = np.maximum((j1 - j0) * cell[0], (i1 - i0) * cell[1])
     land = across >= size
     if not land.any():  # a small domain sees only a small piece of its mainland
-        land = _touching_edge(labels, count)[1:] & (across == across.max())
+        land = _touching_edge(labels, count)[1:] & (across >= 0.9 * across.max())
     return ~np.concatenate([[False], land])[labels]
 
 

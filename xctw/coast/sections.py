@@ -1,27 +1,22 @@
 """Sections across a coast, from a model's output or a relief."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xctw.coast import coastline, fields, sphere, stratification, transects
-from xctw.coast.hydrography import layers_at
-from xctw.coast.model_profiles import model_layers
+from xctw.coast import coastline, sphere, stratification, transects
+from xctw.coast.contents import check_stratification, contents
+from xctw.coast.grid import Grid
 from xctw.coast.place import Place
-from xctw.coast.relief import read_relief
-from xctw.coast.roms import Roms, is_roms
 from xctw.coast.sea import open_sea
-from xctw.coast.stations import Stations, find_stations, moved_far
+from xctw.coast.sources.grid_file import with_grid
+from xctw.coast.sources.source import Source, opened, positions_of, with_full_salinity
+from xctw.coast.stations import Stations, find_stations, moved_far, on_the_line
 from xctw.conventions.constants import EQUATORIAL_BAND, coriolis
 from xctw.conventions.flags import Flag, flag_variable, mark, warn_once
-from xctw.conventions.labels import (
-    UNCHUNKED_SOURCE,
-    carried_coords,
-    labelled,
-    level_coordinate,
-    result_attrs,
-)
+from xctw.conventions.labels import UNCHUNKED_SOURCE, labelled, result_attrs
+from xctw.conventions.names import with_names
 from xctw.conventions.units import positive_number
 
 Degrees = float | Sequence[float] | np.ndarray | slice | None
@@ -38,6 +33,8 @@ def sections(
     width: float | None = None,
     hydrography: xr.Dataset | None = None,
     grid: xr.Dataset | None = None,
+    names: Mapping[str, str | Sequence[str]] | None = None,
+    reference: slice | None = None,
     coast_smoothing: float = 200e3,
     island_size: float = 150e3,
     inlet_width: float = 30e3,
@@ -47,7 +44,8 @@ def sections(
 ) -> xr.Dataset:
     """Find the coast and cut sections normal to it.
 
-    The Dataset is ROMS output, or a relief such as ETOPO5 together with ``hydrography``.
+    The Dataset is the output of a terrain-following or a z-level model, a climatology, or a relief
+    such as GEBCO together with ``hydrography``. Only the time means read its whole record.
 
     Parameters
     ----------
@@ -57,17 +55,25 @@ def sections(
         Add a slice in the other coordinate to choose among several coasts. Values in both are
         points near the coast. With no place, the grid's one coast is taken whole.
     start, end : (lon, lat), optional
-        Two points near one coast, in either order, in place of ``lat`` and ``lon``.
+        Two points near one coast, in either order, in place of ``lat`` and ``lon``. On a grid in
+        metres they are (x, y).
     spacing : float, optional
         Distance between sections, in m. By default the grid's own.
     width : float, optional
         Length of the sections, in m. By default 300 km, or more where that is needed to end
         100 km past the foot of the slope. Speeds depend on it where the bottom goes on deepening.
     hydrography : Dataset, optional
-        Temperature and salinity on a grid of their own, for ``N2``. Without a standard name,
-        they are taken as in-situ temperature and practical salinity.
+        Where to take ``N2`` from: temperature and salinity on a grid of their own, or in one or
+        more casts; or a Dataset that has ``N2`` already, such as modes made earlier. A monthly
+        climatology gives ``N2`` a dimension ``month``, and other times are averaged.
     grid : Dataset, optional
         The model's grid file, for variables that the Dataset lacks.
+    names : dict, optional
+        Variables that were not recognised, in any of the three Datasets, as in
+        ``{"salinity": "S2", "potential_temperature": "T2"}``. An unknown key lists the keys.
+    reference : slice, optional
+        The period of the time means of ``N2`` and ``pressure``, as in ``slice("2001", "2003")``.
+        By default the whole record.
     coast_smoothing : float, default 200e3
         Distance over which the coast's direction is smoothed, in m: four σ of a Gaussian.
     island_size : float, default 150e3
@@ -88,18 +94,22 @@ def sections(
         1/s²; and ``flag(section)`` (see `xctw.Flag`). Coordinates on ``section`` are ``lon``,
         ``lat``, ``f``, ``y`` and ``angle``, the direction of ``y`` in radians anticlockwise from
         east. ``x`` is metres offshore. ``y``, ``v`` and ``wind_stress`` point the way the waves
-        travel, with the coast on the right in the north and on the left in the south.
+        travel, with the coast on the right in the north and on the left in the south. A grid in
+        metres gives ``grid_x`` and ``grid_y`` in place of ``lon`` and ``lat``.
 
         As far as the model has them, and lazily: ``pressure`` (Pa, the anomaly from the time
         mean, so it needs two times or more), offshore ``u`` and alongshore ``v`` (m/s) on
         ``(time, section, x, level)``; ``sea_level(time, section, x)`` in m; and
         ``wind_stress(time, section)`` at the coast, in N/m². The levels, at ``level_depth``, are
-        the surface, the model's own, and the bottom.
+        the surface, the model's own, and the bottom; z-levels under the bottom repeat its values.
+
+        The attribute ``notes`` lists what was assumed or left out, and ``N2.source`` says which
+        kinds of temperature and salinity were taken.
 
     Warns
     -----
     FlagWarning
-        Once, if anything was altered or cut short.
+        Once, if anything was assumed, altered or cut short.
 
     Examples
     --------
@@ -110,7 +120,6 @@ def sections(
     >>> cut.lon.values.round(1)
     array([-77.1, -74. ])
     """
-    place = Place.parse(lat, lon, start, end)
     spacing = spacing if spacing is None else positive_number("spacing", spacing, "metres")
     width = width if width is None else positive_number("width", width, "metres")
     coast_smoothing = positive_number("coast_smoothing", coast_smoothing, "metres")
@@ -121,25 +130,44 @@ def sections(
     min_depth = positive_number("min_depth", min_depth, "metres", zero=True)
     bottom_smoothing = positive_number("bottom_smoothing", bottom_smoothing, "metres", zero=True)
 
-    ds = ds if grid is None else _with_grid(ds, grid)
-    run = Roms(ds) if is_roms(ds) else None
+    given = {"the Dataset": ds, "hydrography": hydrography, "grid": grid}
+    main, hydrography, grid = with_names(
+        [value if value is None else opened(value, role) for role, value in given.items()], names
+    )
+    assert main is not None
+    main = with_full_salinity(main if grid is None else with_grid(main, grid))
+    hydrography = hydrography if hydrography is None else with_full_salinity(hydrography)
+    positions = positions_of(main)
+    place = Place.parse(lat, lon, start, end, positions.world)
     reach = max(width or 0, transects.FARTHEST) + coast_smoothing
-    bathymetry = run.bathymetry if run else read_relief(ds, place.box(reach), place.text)
+    source = Source.around(main, positions, place.box(reach))
+    if source is None:
+        raise ValueError(
+            f"no coast at {place.text}: that is outside the grid (south and west are negative)."
+        )
+    if hydrography is None:
+        check_stratification(source)
+
+    bathymetry = source.bathymetry
     sea = open_sea(bathymetry.grid, bathymetry.wet, island_size, inlet_width)
     if sea.all() or not sea.any():
-        what = "no water" if not sea.any() else f"no land of island_size={island_size:g} m or more"
-        raise ValueError(
-            f"no coast at {place.text}: the grid has {what} there. Check the land mask or the "
-            "relief, and that the domain includes the shore."
+        what = (
+            "no land"
+            if bathymetry.wet.all()
+            else f"no land of island_size={island_size:g} m or more"
         )
-    shores = coastline.trace(bathymetry.grid, sea)
-    stations = find_stations(place, bathymetry.grid, shores, coast_smoothing, spacing)
-    coords = _station_coords(stations)
-    equatorial = np.abs(coords["lat"].values) < EQUATORIAL_BAND
+        raise ValueError(
+            f"no coast for {place.text}: there is {what if sea.any() else 'no water'}. "
+            "Check the land mask or the relief, and that the domain includes the shore."
+        )
+    shores = coastline.Shores(source.grid, coastline.trace(source.grid, sea), coast_smoothing)
+    is_line = source.layout.window.across is not None
+    stations = on_the_line(place, shores) if is_line else find_stations(place, shores, spacing)
+    equatorial = ~(np.abs(stations.f) >= coriolis(EQUATORIAL_BAND))
     if equatorial.all():
         raise ValueError(
-            f"{place.text} is within {EQUATORIAL_BAND:g}° of the equator, where waves are not "
-            "trapped at the coast. Choose a place farther from it."
+            f"{place.text} is within {EQUATORIAL_BAND:g}° of the equator (f = {stations.f[0]:.2g} "
+            "1/s), where waves are not trapped at the coast. Choose a place farther from it."
         )
 
     lines = transects.cut(bathymetry, sea, stations, width)
@@ -150,48 +178,20 @@ def sections(
             f"no section at {place.text} has a bottom: h is NaN in the sea there, or they leave "
             "the grid at once. Fill h, or choose a place farther from the grid's edge."
         )
+    flags |= lines.flags | mark(equatorial, Flag.EQUATORIAL)
 
-    offshore = transects.offshore_points(raw)
-    if hydrography is not None:
-        layers = layers_at(hydrography, lines.points[np.arange(len(h)), offshore], stations.origin)
-    elif run:
-        layers = model_layers(run, lines, offshore)
-    else:
-        raise ValueError(
-            "a relief has no stratification. Pass hydrography= with temperature and salinity, "
-            'such as xctw.tutorial.open_dataset("peru_levitus").'
-        )
-    deepest = np.nan_to_num(h).max(axis=1)
-    depth = stratification.depth_axis(deepest.max())
-    n2, n2_flags = stratification.profiles(layers, depth, deepest)
-    flags |= lines.flags | n2_flags | mark(equatorial, Flag.EQUATORIAL)
-
-    point_lon, point_lat = (
-        np.where(lines.present, p, np.nan) for p in sphere.to_degrees(lines.points)
+    offshore, deepest = transects.offshore_points(lines, raw), np.nan_to_num(h).max(axis=1)
+    where = stratification.Offshore(
+        positions.world,
+        lines.points[np.arange(len(h)), offshore],
+        stations.origin,
+        stratification.depth_axis(deepest.max()),
+        deepest,
     )
-    coords |= {
-        "x": labelled("x", ("x",), lines.x),
-        "depth": labelled("depth", ("depth",), depth),
-        "width": labelled("width", ("section",), lines.x[np.maximum(lines.count - 1, 0)]),
-        "point_lon": labelled("point_lon", ("section", "x"), point_lon),
-        "point_lat": labelled("point_lat", ("section", "x"), point_lat),
-    }
-    variables: dict[Hashable, xr.Variable] = {
-        "h": labelled("h", ("section", "x"), h),
-        "N2": labelled("N2", ("section", "depth"), n2, source=layers.source),
-        "flag": flag_variable(("section",), flags),
-    }
-    if run:
-        variables |= fields.lazy_fields(run, lines, stations)
-        if "level_depth" in variables:
-            coords["level_depth"] = variables.pop("level_depth")
-            coords["level"] = level_coordinate(coords["level_depth"].shape[-1])
-        if run.time in ds.coords and any("time" in v.dims for v in variables.values()):
-            time = carried_coords(ds, [run.time])[run.time]
-            kept = {k: v for k, v in time.attrs.items() if k in ("units", "calendar")}
-            coords["time"] = xr.Variable(
-                "time", time.data, kept | {"long_name": "time"}, time.encoding
-            )
+    water, found = contents(source, lines, stations, offshore, where, hydrography, reference)
+    dims = ("section", *water.axes)
+    flags = water.flags | flags.reshape(-1, *[1] * len(water.axes))
+    notes = source.layout.notes + moved_far(place, shores)
     attrs = result_attrs(
         "sections",
         coast_smoothing=coast_smoothing,
@@ -200,40 +200,45 @@ def sections(
         min_depth=min_depth,
         bottom_smoothing=bottom_smoothing,
     )
-    notes = (run.notes if run else []) + moved_far(place, shores)
-    result = xr.Dataset(variables, coords, attrs | ({"notes": "; ".join(notes)} if notes else {}))
+    result = xr.Dataset(
+        {
+            "h": labelled("h", ("section", "x"), h),
+            "N2": labelled("N2", (*dims, "depth"), water.n2, source=water.source),
+            "flag": flag_variable(dims, flags),
+            **found.data_vars.variables,
+        },
+        {
+            **_coords(source.grid, stations, lines),
+            "depth": labelled("depth", ("depth",), where.depth),
+            **{dim: axis for dim, axis in water.axes.items() if not isinstance(axis, int)},
+            **found.coords.variables,
+        },
+        attrs | found.attrs | ({"notes": "; ".join(notes)} if notes else {}),
+    )
     if "pressure" in result and all(v.chunks is None for v in ds.variables.values()):
         result["pressure"].encoding[UNCHUNKED_SOURCE] = 1
-    warn_once("sections", flags, notes)
+    warn_once("sections", np.bitwise_or.reduce(flags.reshape(len(h), -1), axis=1), notes)
     return result
 
 
-def _with_grid(ds: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
-    """Return ``ds`` with the variables of the grid file that it lacks."""
-    if not isinstance(grid, xr.Dataset):
-        raise TypeError(f"grid must be a Dataset, not {type(grid).__name__}. Open it first.")
-    for dim in set(ds.dims) & set(grid.dims):
-        if str(dim).startswith(("eta", "xi")) and ds.sizes[dim] != grid.sizes[dim]:
-            raise ValueError(
-                f"{dim} has {ds.sizes[dim]} points in the Dataset and {grid.sizes[dim]} in grid=. "
-                "Pass the run's own grid, with the same selection made in both."
-            )
-    return ds.assign({
-        name: variable
-        for name, variable in grid.variables.items()
-        if name not in ds.variables
-        and all(ds.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
-    })  # fmt: skip
-
-
-def _station_coords(stations: Stations) -> dict[Hashable, xr.Variable]:
-    lon, lat = sphere.to_degrees(stations.origin)
-    values = {
-        "section": np.arange(len(lon)),
-        "lon": lon,
-        "lat": lat,
+def _coords(
+    grid: Grid, stations: Stations, lines: transects.Transects
+) -> dict[Hashable, xr.Variable]:
+    first, second = grid.world.axes
+    coast = (f"grid_{first}", f"grid_{second}") if grid.world.centre else (first, second)
+    on_section = {
+        "section": np.arange(len(stations.y)),
+        **dict(zip(coast, grid.world.coordinates(stations.origin), strict=True)),
         "y": stations.y,
-        "f": coriolis(lat),
+        "f": stations.f,
         "angle": sphere.angle_from_east(stations.origin, stations.alongshore),
+        "width": lines.x[np.maximum(lines.count - 1, 0)],
     }
-    return {name: labelled(name, ("section",), value) for name, value in values.items()}
+    coords: dict[Hashable, xr.Variable] = {
+        name: labelled(name, ("section",), values) for name, values in on_section.items()
+    }
+    coords["x"] = labelled("x", ("x",), lines.x)
+    for axis, values in zip((first, second), grid.world.coordinates(lines.points), strict=True):
+        name = f"point_{axis}"
+        coords[name] = labelled(name, ("section", "x"), np.where(lines.present, values, np.nan))
+    return coords

@@ -1,5 +1,7 @@
 """Geometry on the sphere. Points are unit vectors on the last axis, so no longitude is special."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -33,19 +35,19 @@ def unit(vectors: Array) -> Array:
     return vectors / np.sqrt(dot(vectors, vectors))[..., None]
 
 
-def distance(a: Array, b: Array) -> Array:
+def distance(a: Array, b: Array, radius: float = EARTH_RADIUS) -> Array:
     """Return the great-circle distance in metres."""
-    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(np.sqrt(dot(a - b, a - b)) / 2, 1))
+    return 2 * radius * np.arcsin(np.minimum(np.sqrt(dot(a - b, a - b)) / 2, 1))
 
 
-def arc_length(line: Array) -> Array:
+def arc_length(line: Array, radius: float) -> Array:
     """Return the distance in metres along a line, from its first point."""
-    return np.concatenate([[0], np.cumsum(distance(line[1:], line[:-1]))])
+    return np.concatenate([[0], np.cumsum(distance(line[1:], line[:-1], radius))])
 
 
-def travel(origins: Array, directions: Array, metres: Array) -> Array:
+def travel(origins: Array, directions: Array, metres: Array, radius: float) -> Array:
     """Return the points (origin, distance, 3) reached along great circles."""
-    arc = (metres / EARTH_RADIUS)[:, None]
+    arc = (metres / radius)[:, None]
     return origins[:, None] * np.cos(arc) + directions[:, None] * np.sin(arc)
 
 
@@ -61,7 +63,46 @@ def angle_from_east(points: Array, directions: Array) -> Array:
     return np.arctan2(dot(directions, north), dot(directions, east))
 
 
-def describe(point: Array) -> str:
-    """Write a point as the (lon, lat) pair that a user would type."""
-    lon, lat = to_degrees(point)
-    return f"({lon:.1f}, {lat:.1f})"
+@dataclass(frozen=True)
+class World:
+    """The Earth, or a plane in metres that is laid on a sphere too large for it to curve."""
+
+    radius: float = EARTH_RADIUS
+    centre: tuple[float, float] | None = None  # of the plane
+
+    @classmethod
+    def plane(cls, x: Array, y: Array) -> "World":
+        """Return a world in which distances among these points are right to 1e-5."""
+        low, high = (np.array([bound(x), bound(y)]) for bound in (np.nanmin, np.nanmax))
+        return cls(100 * float((high - low).max()), tuple((low + high) / 2))
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        """What the user's two coordinates are called."""
+        return ("x", "y") if self.centre else ("lon", "lat")
+
+    def degrees(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Return the longitude and latitude on the sphere of the user's coordinates."""
+        if not self.centre:
+            return x, y
+        return np.degrees((x - self.centre[0]) / self.radius), np.degrees(
+            (y - self.centre[1]) / self.radius
+        )
+
+    def coordinates(self, points: Array) -> tuple[Array, Array]:
+        """Return the user's coordinates of points."""
+        lon, lat = to_degrees(points)
+        if not self.centre:
+            return lon, lat
+        return (
+            self.centre[0] + np.radians(lon) * self.radius,
+            self.centre[1] + np.radians(lat) * self.radius,
+        )
+
+    def describe(self, point: Array) -> str:
+        """Write a point as the pair that a user would type."""
+        x, y = self.coordinates(point)
+        return f"({round(float(x))}, {round(float(y))})" if self.centre else f"({x:.1f}, {y:.1f})"
+
+
+EARTH = World()

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from xctw.coast import sphere
-from xctw.coast.coastline import Coastline
+from xctw.coast.coastline import Coastline, Shores
 from xctw.coast.grid import Grid
-from xctw.coast.place import Place
-from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+from xctw.coast.place import MOST_SECTIONS, Place
+from xctw.conventions.constants import Array, Mask
 
 _BY_THE_COAST, _NEAR_A_COAST = 75e3, 300e3
-_MOST_SECTIONS = 100_000
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,12 @@ class Stations:
     origin: Array
     seaward: Array
     y: Array
+    f: Array
 
     @property
     def hemisphere(self) -> Array:
         """Plus one in the north and minus one in the south."""
-        return np.where(self.origin[:, 2] < 0, -1.0, 1.0)
+        return np.where(self.f < 0, -1.0, 1.0)
 
     @property
     def alongshore(self) -> Array:
@@ -40,60 +40,69 @@ class _Stretch:
     last: float
     ends: Array  # the two points on the shore
 
-    def __str__(self) -> str:
-        a, b = map(sphere.describe, self.ends)
+    def describe(self, world: sphere.World) -> str:
+        a, b = map(world.describe, self.ends)
         length = f"{(self.last - self.first) / 1e3:.0f} km"
         if self.coast.closed and self.last - self.first == self.coast.length:
             return f"all round the land at {a} ({length})"
         return f"at {a}" if a == b else f"start={a}, end={b} ({length})"
 
 
-def find_stations(
-    place: Place, grid: Grid, shores: list[Array], smoothing: float, spacing: float | None
-) -> Stations:
+def find_stations(place: Place, shores: Shores, spacing: float | None) -> Stations:
     """Return the stations that ``place`` means on one of the traced ``shores``."""
     if place.lats is None and place.lons is None:
         choose = _within_ranges if place.ends is None else _between_ends
-        return _along(place, choose(place, shores, smoothing), grid, spacing)
+        return _along(place, choose(place, shores), shores.grid, spacing)
     if spacing is not None:
         raise ValueError(
             f"spacing= needs a slice, or start= and end=; {place.text} fixes each one."
         )
     if place.lats is not None and place.lons is not None:
-        coast, nearest = _nearest_shore(place.points, shores, smoothing)
+        coast, nearest = _nearest_shore(place.points, shores)
         s, through = coast.shore_s[nearest], coast.shore[nearest]
     else:
-        coast, s, through = _at_values(place, shores, smoothing)
+        coast, s, through = _at_values(place, shores)
     if coast.closed:  # start counting after the widest gap between stations
         around = np.sort(s)
         first = around[np.diff(around, prepend=around[-1] - coast.length).argmax()]
         s = first + (s - first) % coast.length
     origin, seaward = coast.landfall(s, through)
     anchors = coast.at(s)[0]
-    s = s + EARTH_RADIUS * sphere.dot(origin - anchors, np.cross(seaward, origin))
-    return _in_travel_order(origin, seaward, s)
+    s = s + coast.radius * sphere.dot(origin - anchors, np.cross(seaward, origin))
+    return _in_travel_order(shores.grid, origin, seaward, s)
 
 
-def moved_far(place: Place, shores: list[Array]) -> list[str]:
+def on_the_line(place: Place, shores: Shores) -> Stations:
+    """Return the one station of a ready-cut section, which is the middle of its widened grid."""
+    near = find_stations(place, shores, None).origin[0]
+    middles = np.array([line[len(line) // 2] for line in shores.lines])
+    number = int((middles @ near).argmax())
+    line, origin = shores.lines[number], middles[[number]]
+    seaward = sphere.unit(np.cross(origin, line[-1] - line[0]))
+    return _in_travel_order(shores.grid, origin, seaward, np.zeros(1))
+
+
+def moved_far(place: Place, shores: Shores) -> list[str]:
     """Return a note for each point asked for that is not by the coast that was taken for it."""
-    shore = np.concatenate(shores)
-    away = [sphere.distance(shore, point).min() for point in place.points]
+    shore, world = np.concatenate(shores.lines), shores.grid.world
+    away = [sphere.distance(shore, point, world.radius).min() for point in place.points]
     return [
-        f"{sphere.describe(point)} is {metres / 1e3:.0f} km from the nearest coast, which was "
+        f"{world.describe(point)} is {metres / 1e3:.0f} km from the nearest coast, which was "
         "taken (if it is on an island or in an inlet, lower island_size= or inlet_width=)"
         for point, metres in zip(place.points, away, strict=True)
         if metres > _BY_THE_COAST
     ]
 
 
-def _in_travel_order(origin: Array, seaward: Array, s: Array) -> Stations:
+def _in_travel_order(grid: Grid, origin: Array, seaward: Array, s: Array) -> Stations:
     """Order stations by ``y``, which starts from zero on each side of the equator."""
-    north = origin[:, 2] >= 0
+    f = grid.coriolis(origin)
+    north = ~(f < 0)
     y = np.where(north, s, -s)
     for side in (north, ~north):
         y[side] -= y[side].min(initial=np.inf)
     order = np.lexsort((y, north))
-    return Stations(origin[order], seaward[order], y[order])
+    return Stations(origin[order], seaward[order], y[order], f[order])
 
 
 def _along(place: Place, stretch: _Stretch, grid: Grid, spacing: float | None) -> Stations:
@@ -103,14 +112,14 @@ def _along(place: Place, stretch: _Stretch, grid: Grid, spacing: float | None) -
         origin, seaward = coast.landfall(np.linspace(stretch.first, stretch.last, 33))
         spacing = grid.spacing(origin, np.cross(seaward, origin))
     count = int(length / spacing + 1e-6) + 1
-    if count > _MOST_SECTIONS:
+    if count > MOST_SECTIONS:
         raise ValueError(
             f"spacing={spacing:g} m gives {count:,} sections, and the limit is "
-            f"{_MOST_SECTIONS:,}. Spacing is in metres: 10 km is 10e3."
+            f"{MOST_SECTIONS:,}. Spacing is in metres: 10 km is 10e3."
         )
     if coast.closed and length > coast.length - spacing / 2:  # do not cut the first one twice
         count = max(round(coast.length / spacing), 1)
-    south = stretch.ends[:, 2].sum() < 0
+    south = grid.coriolis(stretch.ends).sum() < 0
     first, step = (stretch.last, -spacing) if south else (stretch.first, spacing)
     s = first + step * np.arange(count)
     origin, seaward = coast.landfall(s)
@@ -119,7 +128,7 @@ def _along(place: Place, stretch: _Stretch, grid: Grid, spacing: float | None) -
         s = np.array([first])
         origin, seaward = coast.landfall(s, stretch.ends[[int(south)]])
         keep = np.array([True])
-    return _in_travel_order(origin[keep], seaward[keep], s[keep])
+    return _in_travel_order(grid, origin[keep], seaward[keep], s[keep])
 
 
 def _runs(coast: Coastline, s: Array, points: Array, breaks: Mask | None = None) -> list[_Stretch]:
@@ -152,44 +161,44 @@ def _points_at(shore: Array, index: Array) -> Array:
     return sphere.unit(shore[k] + (index - k)[:, None] * (shore[k + 1] - shore[k]))
 
 
-def _within_ranges(place: Place, shores: list[Array], smoothing: float) -> _Stretch:
+def _within_ranges(place: Place, shores: Shores) -> _Stretch:
     limits = [("lat", v) for v in place.lat_range] + [("lon", v) for v in place.lon_range or ()]
     found = []
-    for shore in shores:
+    for number, shore in enumerate(shores.lines):
         vertices = np.arange(len(shore), dtype=float)
         index = np.unique(np.concatenate([vertices, *(_crossings(shore, *at) for at in limits)]))
         points = _points_at(shore, index)
         inside = place.contains(points, slack=1e-3)
         if inside.any():
-            coast = Coastline.smoothed(shore, smoothing)
+            coast = shores.smoothed(number)
             s = np.interp(index[inside], vertices, coast.shore_s)
             breaks = ~np.append(inside[1:], coast.closed and inside[0])[inside]
             found += _runs(coast, s, points[inside], breaks)
     return _the_only(found, place.text, shores)
 
 
-def _the_only(found: list[_Stretch], asked: str, shores: list[Array]) -> _Stretch:
+def _the_only(found: list[_Stretch], asked: str, shores: Shores) -> _Stretch:
     if len(found) == 1:
         return found[0]
     if not found:
-        lon, lat = sphere.to_degrees(np.concatenate(shores))
+        lon, lat = sphere.to_degrees(np.concatenate(shores.lines))
         raise ValueError(
             f"no coast at {asked}. The coasts nearby lie within lat {lat.min():.1f} to "
             f"{lat.max():.1f} and lon {lon.min():.1f} to {lon.max():.1f} (south and west are "
             "negative)."
         )
     found = sorted(found, key=lambda stretch: stretch.first - stretch.last)
-    listed = "".join(f"\n  {stretch}" for stretch in found[:20])
+    world = shores.grid.world
+    listed = "".join(f"\n  {stretch.describe(world)}" for stretch in found[:20])
+    by_slice = "" if world.centre else "by adding a slice in lon= or lat=, or "
     raise ValueError(
-        f"{asked} meets {len(found)} coasts, given here as (lon, lat):{listed}"
+        f"{asked} meets {len(found)} coasts, given here as ({', '.join(world.axes)}):{listed}"
         + ("\n  ..." if len(found) > 20 else "")
-        + "\nChoose one by adding a slice in lon= or lat=, or with start= and end=."
+        + f"\nChoose one {by_slice}with start= and end=."
     )
 
 
-def _at_values(
-    place: Place, shores: list[Array], smoothing: float
-) -> tuple[Coastline, Array, Array]:
+def _at_values(place: Place, shores: Shores) -> tuple[Coastline, Array, Array]:
     """Return the coast, and ``s`` and the shore point at each latitude or longitude asked for."""
     name, values = ("lon", place.lons) if place.lats is None else ("lat", place.lats)
     assert values is not None
@@ -197,13 +206,13 @@ def _at_values(
     chosen = []
     for value in values:
         found, crossed = [], {}
-        for number, shore in enumerate(shores):
+        for number, shore in enumerate(shores.lines):
             index = _crossings(shore, name, value)
             points = _points_at(shore, index)
             inside = place.contains(points)
             if inside.any():
                 if number not in coasts:
-                    coasts[number] = Coastline.smoothed(shore, smoothing)
+                    coasts[number] = shores.smoothed(number)
                 s = np.interp(index[inside], np.arange(len(shore)), coasts[number].shore_s)
                 found += _runs(coasts[number], s, points[inside])
                 crossed[id(coasts[number])] = s, points[inside]
@@ -217,30 +226,32 @@ def _at_values(
     return coast, np.array([s for s, _ in chosen]), np.array([point for _, point in chosen])
 
 
-def _nearest_shore(
-    points: Array, shores: list[Array], smoothing: float
-) -> tuple[Coastline, np.ndarray]:
+def _nearest_shore(points: Array, shores: Shores) -> tuple[Coastline, np.ndarray]:
     """Return the one coast that all ``points`` are near, and its vertex nearest to each."""
-    nearest = [(shore @ points.T).argmax(axis=0) for shore in shores]
-    away = np.array([sphere.distance(s[k], points) for s, k in zip(shores, nearest, strict=True)])
+    world, lines = shores.grid.world, shores.lines
+    nearest = [(shore @ points.T).argmax(axis=0) for shore in lines]
+    away = np.array(
+        [sphere.distance(s[k], points, world.radius) for s, k in zip(lines, nearest, strict=True)]
+    )
     closest = away.min(axis=0)
     if closest.max() > _NEAR_A_COAST:
         raise ValueError(
-            f"no coast near {sphere.describe(points[closest.argmax()])}: the nearest is "
-            f"{closest.max() / 1e3:.0f} km away. Points are (lon, lat), south and west negative."
+            f"no coast near {world.describe(points[closest.argmax()])}: the nearest is "
+            f"{closest.max() / 1e3:.0f} km away. Points are "
+            + ("(x, y) in metres." if world.centre else "(lon, lat), south and west negative.")
         )
     best = int(away.max(axis=1).argmin())
     if (away[best] > closest + 50e3).any():
-        listed = " and ".join(map(sphere.describe, points))
+        listed = " and ".join(map(world.describe, points))
         raise ValueError(
             f"{listed} lie on coasts that do not join within the grid. Move them onto one "
             "coast, or cut each coast in a call of its own."
         )
-    return Coastline.smoothed(shores[best], smoothing), nearest[best]
+    return shores.smoothed(best), nearest[best]
 
 
-def _between_ends(place: Place, shores: list[Array], smoothing: float) -> _Stretch:
-    coast, nearest = _nearest_shore(place.points, shores, smoothing)
+def _between_ends(place: Place, shores: Shores) -> _Stretch:
+    coast, nearest = _nearest_shore(place.points, shores)
     a, b = coast.shore_s[nearest]
     span = float(coast.separation(b, a))
     ends = coast.shore[nearest]

@@ -1,55 +1,63 @@
 """Profiles of N² on one depth axis, from columns of temperature and salinity."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator
 
-from xctw.conventions import names
-from xctw.conventions.constants import N2_FLOOR, Array
+from xctw.coast.sphere import World
+from xctw.conventions.constants import N2_FLOOR, Array, Index
 from xctw.conventions.flags import Flag, Flags, mark
-from xctw.seawater import SALINITY_RANGE, TEMPERATURE_RANGE, Kinds
+from xctw.conventions.labels import labelled
+
+#: How far (m) from a section its stratification may be taken without a word.
+REACH = 300e3
+
+#: Further dimensions of a stratification, such as its months, with their labels if they have any.
+Axes = dict[Hashable, xr.Variable | int]
+
+
+@dataclass(frozen=True)
+class Offshore:
+    """Where N² is wanted: at ``points`` off the ``coast``, on ``depth``, down to ``deepest``."""
+
+    world: World
+    points: Array
+    coast: Array
+    depth: Array
+    deepest: Array
 
 
 @dataclass(frozen=True)
 class Layers:
-    """Mean N² (section, layer) between the depths (section, layer + 1) of the data."""
+    """Mean N² (section, ..., layer) between the depths (section, ..., layer + 1) of the data.
+
+    The other arrays broadcast against ``n2``.
+    """
 
     depth: Array
     n2: Array
     bottom: Array  # the depth down to which the last layer stands for its column
     flags: Flags
     source: str
+    axes: Axes = field(default_factory=dict)
 
 
-def tracer_kinds(
-    temperature: xr.DataArray, salinity: xr.DataArray, default: str
-) -> tuple[Kinds, str]:
-    """Return which temperature and salinity these are, and a sentence that says so."""
-    kinds, said = [], []
-    for variable, table, assumed in (
-        (temperature, names.TEMPERATURE_KINDS, default),
-        (salinity, names.SALINITY_KINDS, "practical"),
-    ):
-        stated = table.get(str(variable.attrs.get("standard_name")))
-        kinds.append(stated or assumed)
-        said.append(f"{variable.name} ({stated or 'taken as ' + assumed})")
-    return Kinds(*kinds), f"TEOS-10, from the time mean of {' and '.join(said)}"
+@dataclass(frozen=True)
+class Stratification:
+    """N² (section, ..., depth) and its flags (section, ...), with the axes in between."""
+
+    n2: Array
+    flags: Flags
+    source: str
+    axes: Axes
 
 
-def check_tracers(temperature: Array, salinity: Array, labels: tuple[object, object]) -> None:
-    """Refuse values that are not seawater's, which TEOS-10 would turn into plausible nonsense."""
-    for name, values, low, high, unit in (
-        (labels[0], temperature, *TEMPERATURE_RANGE, "°C"),
-        (labels[1], salinity, *SALINITY_RANGE, "g/kg"),
-    ):
-        wrong = values[(values < low) | (values > high)]
-        if wrong.size:
-            raise ValueError(
-                f"{name} has the value {wrong[0]:g} {unit} in the sea, outside {low} to {high}. "
-                'Check its attrs["units"], and that its missing values are NaN.'
-            )
+def month_axis(months: Index) -> Axes:
+    """Return the axis of a climatology's months, in order."""
+    return {"month": labelled("month", ("month",), np.sort(months))}
 
 
 def depth_axis(deepest: float) -> Array:
@@ -58,12 +66,16 @@ def depth_axis(deepest: float) -> Array:
     return np.round(100 * np.expm1(0.02 * np.arange(count + 2)), 1)
 
 
-def profiles(layers: Layers, depth: Array, needed: Array) -> tuple[Array, Flags]:
-    """Return N² (section, depth), floored, and extended past the depth ``needed`` by each."""
-    n2 = np.full((len(needed), len(depth)), np.nan)
-    flags = layers.flags.copy()
+def profiles(layers: Layers, depth: Array, needed: Array) -> Stratification:
+    """Return N² on ``depth``, floored, and extended past the depth ``needed`` by each section."""
+    shape = layers.n2.shape[:-1]
+    n2 = np.full((*shape, len(depth)), np.nan)
+    flags = np.broadcast_to(layers.flags, shape).copy()
+    bottom = np.broadcast_to(layers.bottom, shape)
+    all_edges = np.broadcast_to(layers.depth, (*shape, layers.depth.shape[-1]))
     bounds = np.concatenate([depth[:1], (depth[1:] + depth[:-1]) / 2, depth[-1:]])
-    for k, (edges, means) in enumerate(zip(layers.depth, layers.n2, strict=True)):
+    for k in np.ndindex(shape):
+        edges, means = all_edges[k], layers.n2[k]
         known = np.flatnonzero(np.isfinite(means))
         if not known.size:
             flags[k] |= Flag.BAD_N2
@@ -77,17 +89,20 @@ def profiles(layers: Layers, depth: Array, needed: Array) -> tuple[Array, Flags]
         buoyancy = PchipInterpolator(edges, np.append(0, np.cumsum(means * np.diff(edges))))
         low, high = np.clip(bounds[:-1], *edges[[0, -1]]), np.clip(bounds[1:], *edges[[0, -1]])
         inside = high > low
+        if not inside.any():  # the data begin below the deepest section
+            n2[k], flags[k] = max(means[0], N2_FLOOR), flags[k] | Flag.N2_EXTENDED
+            continue
         profile = np.interp(
             depth, depth[inside], (buoyancy(high) - buoyancy(low))[inside] / (high - low)[inside]
         )
         profile[depth < middles[0]] = means[0]
         # The last layer's mean holds to the column's bottom. Below, N falls as 1/depth.
-        end = max(layers.bottom[k], edges[-1])
+        end = max(bottom[k], edges[-1])
         tail = depth > middles[-1]
         profile[tail] = (
             np.minimum(profile[~tail][-1], means[-1]) * (end / np.maximum(depth[tail], end)) ** 2
         )
-        flags[k] |= mark(needed[k] > end * 1.001 or 2 * edges[0] > edges[1], Flag.N2_EXTENDED)
-        flags[k] |= mark((profile[depth <= needed[k]] < N2_FLOOR).any(), Flag.N2_FLOORED)
+        flags[k] |= mark(needed[k[0]] > end * 1.001 or 2 * edges[0] > edges[1], Flag.N2_EXTENDED)
+        flags[k] |= mark((profile[depth <= needed[k[0]]] < N2_FLOOR).any(), Flag.N2_FLOORED)
         n2[k] = np.maximum(profile, N2_FLOOR)
-    return n2, flags
+    return Stratification(n2, flags, layers.source, layers.axes)

@@ -20,11 +20,15 @@ _MOST_POINTS = 20_000_000
 
 @dataclass(frozen=True)
 class Bathymetry:
-    """A grid with the depth (m, positive down) of its ``wet`` cells."""
+    """A grid with the depth (m, positive down) of its ``wet`` cells.
+
+    Where ``unsounded``, the data end above the bottom, and ``h`` is only their depth.
+    """
 
     grid: Grid
     h: Array
     wet: Mask
+    unsounded: Mask | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Transects:
         """Which points lie before their section's end."""
         return np.arange(len(self.x)) < self.count[:, None]
 
-    def sample(self, field: Array) -> Array:
+    def sample(self, field: Array | Mask) -> Array:
         """Interpolate a 2-D field to the points."""
         values = self.weights @ field.ravel()
         return np.where(self.present, values.reshape(self.present.shape), np.nan)
@@ -65,7 +69,10 @@ def cut(bathymetry: Bathymetry, sea: Mask, stations: Stations, width: float | No
     short = (lines.flags & (Flag.LEFT_GRID | Flag.MET_LAND) > 0) | (width is None)
     deep = min(np.nanmax(bathymetry.h[bathymetry.wet]), _DEEP_SEA) / 2
     shallow = np.nan_to_num(lines.sample(bathymetry.h)).max(axis=1) < deep
-    return replace(lines, flags=lines.flags | mark(short & shallow, Flag.ENDS_ON_SHELF))
+    flags = lines.flags | mark(short & shallow, Flag.ENDS_ON_SHELF)
+    if bathymetry.unsounded is not None:
+        flags |= mark((lines.sample(bathymetry.unsounded) > 0).any(axis=1), Flag.BOTTOM_NOT_REACHED)
+    return replace(lines, flags=flags)
 
 
 def _lines(
@@ -81,7 +88,7 @@ def _lines(
     # a grid that is square to it. The even ones are only looked at, for thin strips of land.
     halves = np.append(np.arange(np.ceil(2 * width / step - 0.5)) * step / 2, width)
     kept = np.unique(np.r_[0, 1 : len(halves) : 2, len(halves) - 1])
-    points = sphere.travel(stations.origin, stations.seaward, halves)
+    points = sphere.travel(stations.origin, stations.seaward, halves, bathymetry.grid.world.radius)
     j, i = bathymetry.grid.locate(points)
     outside = np.isnan(j)
     water = ndimage.map_coordinates(
@@ -153,8 +160,12 @@ def condition_bottom(
     return h, flags
 
 
-def offshore_points(raw: Array) -> Index:
-    """Return each section's outermost point that is at least half as deep as its deepest."""
+def offshore_points(transects: Transects, raw: Array) -> Index:
+    """Return each section's outermost point that is at least half as deep as its deepest.
+
+    Across a channel it is the deepest, not one on the other shore's slope.
+    """
     h = np.nan_to_num(raw)
-    deep = (h >= h.max(axis=1, keepdims=True) / 2) & (h > 0)
+    share = np.where(transects.flags & Flag.MET_LAND, 0.999, 0.5)[:, None]
+    deep = (h >= share * h.max(axis=1, keepdims=True)) & (h > 0)
     return np.where(deep.any(axis=1), h.shape[1] - 1 - deep[:, ::-1].argmax(axis=1), 0)

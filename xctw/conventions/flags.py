@@ -42,12 +42,14 @@ class Flag(enum.IntFlag):
     BAD_PRESSURE = 8192
     EXTENDED_TO_COAST = 16384
     ENDS_ON_SHELF = 32768
+    BOTTOM_NOT_REACHED = 65536
 
 
 _MEANINGS = {
     Flag.LEFT_GRID: "cut short at the edge of the grid",
     Flag.MET_LAND: "cut short by land",
     Flag.ENDS_ON_SHELF: "ended before reaching deep water",
+    Flag.BOTTOM_NOT_REACHED: "h limited to the deepest level, for want of a bathymetry",
     Flag.ISLAND_BRIDGED: "bridged across a small island",
     Flag.MADE_MONOTONIC: "bottom made monotonic",
     Flag.DEEPENED: "bottom deepened to min_depth",
@@ -90,13 +92,19 @@ def flag_variable(dims: Sequence[Hashable], flags: Any) -> xr.Variable:
     return xr.Variable(dims, flags.astype(np.int32), attrs)
 
 
-def inherited(ds: xr.Dataset, sizes: Mapping[Hashable, int]) -> Flags:
-    """Return the flags that an earlier step left in ``ds``, broadcast to ``sizes``."""
+def inherited(ds: xr.Dataset, sizes: Mapping[Hashable, int], *, lazy: bool = False) -> Flags:
+    """Return the flags that an earlier step left in ``ds``, broadcast to ``sizes``.
+
+    With ``lazy``, a dask array stays one: the flags of amplitudes depend on the whole record.
+    """
     if "flag" not in ds or "flag_masks" not in ds["flag"].attrs:
         return np.zeros(tuple(sizes.values()), dtype=np.int32)
-    flag = ds["flag"].variable.compute().fillna(0).astype(np.int32)
-    flag = flag.reduce(np.bitwise_or.reduce, [dim for dim in flag.dims if dim not in sizes])
-    return flag.set_dims(dict(sizes)).values
+    flag = ds["flag"].variable
+    others = [dim for dim in flag.dims if dim not in sizes]
+    flag = (flag if lazy and not others else flag.compute()).fillna(0).astype(np.int32)
+    if others:
+        flag = flag.reduce(np.bitwise_or.reduce, others)
+    return flag.set_dims(dict(sizes)).data
 
 
 def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:

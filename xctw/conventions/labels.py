@@ -13,6 +13,8 @@ FORMAT_VERSION = 1
 #: Key in the encoding of a field that is lazy although its source was not a dask array. Results
 #: made from it are computed at once, as someone who never asked for dask expects.
 UNCHUNKED_SOURCE = "xctw_unchunked_source"
+#: The global attribute that says why a model's sections have no pressure.
+NO_PRESSURE = "no_pressure"
 
 _LABELS = {
     "section": ("1", "section number"),
@@ -27,6 +29,11 @@ _LABELS = {
     "lat": ("degrees_north", "latitude of the coast"),
     "point_lon": ("degrees_east", "longitude along the section"),
     "point_lat": ("degrees_north", "latitude along the section"),
+    "grid_x": ("m", "the grid's x at the coast"),
+    "grid_y": ("m", "the grid's y at the coast"),
+    "point_x": ("m", "the grid's x along the section"),
+    "point_y": ("m", "the grid's y along the section"),
+    "month": ("1", "month of the year"),
     "f": ("s-1", "Coriolis parameter"),
     "angle": ("rad", "direction of wave travel, anticlockwise from east"),
     "width": ("m", "offshore end of the section"),

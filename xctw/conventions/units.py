@@ -8,6 +8,9 @@ import xarray as xr
 from xctw.conventions.constants import Array
 
 _WORDS = (
+    (r"[{}\[\]]|\(?i[pt]+s-?(90|68)\)?,?|\s(below|above|positive)\s.*", ""),
+    (r"kilograms?", "kg"),
+    (r"grams?", "g"),
     (r"kilomet(er|re)s?", "km"),
     (r"centimet(er|re)s?", "cm"),
     (r"millimet(er|re)s?", "mm"),
@@ -17,21 +20,24 @@ _WORDS = (
     (r"degrees?", "deg"),
     (r"newtons?", "n"),
     (r"pascals?", "pa"),
-    (r"decibars?", "dbar"),
+    (r"decibars?|dbars|^db$", "dbar"),
     (r"dynes?", "dyn"),
-    (r"celsius", "c"),
+    (r"cel[sc]ius|centigrade", "c"),
     (r"kelvins?", "k"),
     (r"°", "deg"),
     (r"²", "2"),
     (r"\^|\*\*", ""),
     (r"/\s*([a-z]+)(\d?)", lambda match: f"{match[1]}-{match[2] or 1}"),
     (r"^1(?=s-)", ""),
+    (r"^(1\.?0*e-0*3|0?\.001)$", "1e-3"),
     (r"[\s_*]|(?<!\d)\.", ""),
+    (r"^(-|none|unitless|dimensionless|nondimensional)$", ""),
+    (r"^practicalsalinity.*|^pss-?(19)?78$", "psu"),
 )
 
 # For each kind of quantity: the factor to SI of every spelling, once `_WORDS` has shortened it.
 _FACTORS: dict[str, dict[str, float]] = {
-    "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
+    "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048},
     "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3},
     "frequency": {"s-1": 1, "rads-1": 1},
     "squared frequency": {"s-2": 1, "rad2s-2": 1},
@@ -41,9 +47,8 @@ _FACTORS: dict[str, dict[str, float]] = {
     "longitude": {"degeast": 1, "dege": 1, "deg": 1},
     "latitude": {"degnorth": 1, "degn": 1, "deg": 1},
     "temperature": {"c": 1, "degc": 1, "k": 1, "degk": 1},
-    "salinity": dict.fromkeys(
-        ("1", "psu", "ppt", "pss", "pss78", "pss-78", "1e-3", "0.001", "gkg-1", "nondimensional"), 1
-    ),
+    "salinity": dict.fromkeys(("1", "psu", "ppt", "pss", "1e-3", "gkg-1"), 1) | {"kgkg-1": 1e3},
+    "number": {},
 }
 
 
@@ -54,11 +59,16 @@ def _shorten(units: object) -> str:
     return text
 
 
+def measures(variable: xr.DataArray | xr.Variable, kind: str) -> bool:
+    """Tell whether ``variable`` has units, and they are those of ``kind``."""
+    return _shorten(variable.attrs.get("units", "")) in _FACTORS[kind]
+
+
 def conversion(variable: xr.DataArray, kind: str) -> tuple[float, float]:
     """Return the factor and offset that take ``variable`` to SI (temperature to °C)."""
     units = variable.attrs.get("units", "")
     short = _shorten(units)
-    if not short:
+    if not short or kind == "number":
         return 1.0, 0.0
     if short not in _FACTORS[kind]:
         raise ValueError(

@@ -41,16 +41,28 @@ def output_grid(x: Array, n: int) -> Array:
     return np.concatenate([*pieces, x[-1:]])
 
 
+def _levels(n: int) -> int:
+    return 8 * max(n, 4) + 1
+
+
+def check_size(sections: int, n: int, points: int) -> None:
+    """Refuse modes that cannot fit in memory, on sections of at least ``points`` points."""
+    each = 8 * (2 * n + 1) * max(points, 25 * max(n, 4)) * _levels(n)
+    if sections * each > _MOST_BYTES:
+        raise ValueError(
+            f"the structures of {n} modes on {sections:,} sections would take "
+            f"{sections * each / 1e9:,.0f} GB, and the limit is {_MOST_BYTES / 1e9:g} GB, or "
+            f"{int(_MOST_BYTES / each):,} such sections. Ask for fewer modes, or for the sections "
+            "in parts."
+        )
+
+
 def solve_all(
     stack: Stack, drag: Drag, n: int, rigid_lid: bool, tolerance: float | None, workers: int | None
 ) -> Waves:
     """Solve every section. One that cannot be solved gets NaN and a flag."""
-    x, levels, total = output_grid(stack.x, n), 8 * max(n, 4) + 1, len(stack.f)
-    if 16 * total * n * len(x) * levels > _MOST_BYTES:
-        raise ValueError(
-            f"the structures of {n} modes on {total:,} sections would take more than "
-            f"{_MOST_BYTES / 1e9:g} GB. Ask for fewer modes, or for the sections in parts."
-        )
+    x, levels, total = output_grid(stack.x, n), _levels(n), len(stack.f)
+    check_size(total, n, len(x))
     shapes = {
         "phase_speed": (n,),
         "phase_speed_error": (n,),

@@ -1,5 +1,6 @@
 """Checking a Dataset of sections, and laying it out as plain arrays for the solver."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -62,6 +63,14 @@ def _axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
     if values[0] < 0:
         raise ValueError(f"{name} has the negative value {values[0]:g} m. It must be {meaning}.")
     return values, order
+
+
+def count_sections(ds: xr.Dataset, drag: Any) -> int:
+    """Return how many sections ``ds`` holds, without reading any."""
+    parts = [ds[name] for name in ("h", "N2", "f", "lat", "width") if name in ds.variables]
+    parts += [drag] if isinstance(drag, xr.DataArray) else []
+    sizes = {dim: size for part in parts for dim, size in part.sizes.items()}
+    return math.prod(size for dim, size in sizes.items() if dim not in _RESERVED)
 
 
 def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:

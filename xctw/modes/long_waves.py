@@ -10,8 +10,8 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
 from xctw.conventions.labels import carried_coords, labelled, level_coordinate, result_attrs
 from xctw.conventions.units import positive_number
-from xctw.modes.batch import solve_all
-from xctw.modes.inputs import read_sections
+from xctw.modes.batch import check_size, solve_all
+from xctw.modes.inputs import count_sections, read_sections
 
 _MOST_MODES = 30
 _LEAST_TOLERANCE = 1e-5
@@ -106,6 +106,7 @@ def modes(
                 f"tolerance is relative, and must be from {_LEAST_TOLERANCE:g} to below 1, not "
                 f"{tolerance:g}."
             )
+    check_size(count_sections(sections, drag), n, sections.sizes.get("x", 0))
     stack, drag_table = read_sections(sections, drag)
     waves = solve_all(stack, drag_table, n, bool(rigid_lid), tolerance, workers)
 

@@ -36,7 +36,10 @@ def along_coast(
     if along not in choices:
         raise ValueError(f'along must be "y", "lat" or "lon", not {along!r}.')
     if along not in data.coords or data[along].ndim != 1:
-        raise ValueError(f"this figure needs several sections, with a coordinate {along} on them.")
+        raise ValueError(
+            f"this figure needs several sections, with a coordinate {along} on them."
+            + (' On a grid in metres, use along="y".' if "grid_x" in data.coords else "")
+        )
     values = data[along].reset_coords(drop=True)
     if along == "y":
         return values / 1e3, choices[along], None

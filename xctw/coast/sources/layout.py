@@ -1,0 +1,207 @@
+"""Which dimension of a variable is which, and reading it in that order."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import xarray as xr
+
+from xctw.coast.sources.positions import Plane, Positions, axis_of, is_data
+from xctw.coast.sources.window import Window
+from xctw.conventions import names, times
+from xctw.conventions.constants import Array
+from xctw.conventions.units import conversion, measures
+
+_VERTICAL = re.compile(r"(s_rho|s_w|sc_r|sig|depth|lev|nav_lev|z|st_|pres|layer).*|[kns]|k_.*")
+# Larger values of each kind of quantity are fill values that the file does not declare.
+_LARGEST = {"speed": 50.0, "length": 12e3, "pressure": 100.0}
+
+
+class Lacking(ValueError):
+    """The Dataset lacks something. That is fatal only to the results that need it."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """A variable as it is stored, with the role of each dimension, and its kind of unit."""
+
+    variable: xr.DataArray
+    kind: str
+    time: Hashable | None
+    others: tuple[Hashable, ...]
+    level: Hashable | None
+    plane: Plane
+
+    @property
+    def name(self) -> str:
+        """The variable's name."""
+        return str(self.variable.name)
+
+    def size(self, dim: Hashable | None) -> int:
+        """Return the length of a dimension, which is one if there is no such dimension."""
+        return self.variable.sizes.get(dim, 1)
+
+    def isel(self, dim: Hashable | None, index: slice | np.ndarray) -> "Field":
+        """Return a part along ``dim``, if the field has it."""
+        return self if dim is None else replace(self, variable=self.variable.isel({dim: index}))
+
+    def at(self, records: np.ndarray) -> "Field":
+        """Return some records, given in order."""
+        unbroken = records[-1] - records[0] + 1 == len(records)
+        return self.isel(self.time, slice(records[0], records[-1] + 1) if unbroken else records)
+
+    def without_level(self) -> "Field":
+        """Return a surface field without the single level that some products give it."""
+        if self.level is None:
+            return self
+        return replace(self, variable=self.variable.isel({self.level: 0}), level=None)
+
+
+def in_si(stored: np.ndarray, kind: str, factor: float, offset: float) -> Array:
+    """Return stored values as float64 in SI, with NaN for what can only be fill values."""
+    values = stored.astype(float)
+    if (factor, offset) != (1, 0):
+        values = values * factor + offset
+    values[np.abs(values) > _LARGEST.get(kind, 1e9)] = np.nan
+    return values
+
+
+def vertical_coordinate(ds: xr.Dataset, dim: Hashable) -> xr.DataArray | None:
+    """Return the depths, heights or pressures along ``dim``, if there are any."""
+
+    def fits(variable: xr.Variable) -> bool:
+        return [d for d in variable.dims if d == dim or not times.is_time(ds, d)] == [dim]
+
+    own = ds[dim] if dim in ds.variables else None
+    marked = own is not None and (
+        "positive" in own.attrs or names.attribute(own, "axis") == "z" or measures(own, "pressure")
+    )
+    options = [
+        (names.is_named(ds[name], key), name == dim, -rank, ds[name])
+        for rank, (key, name) in enumerate(
+            (key, name)
+            for key in ("depth", "pressure")
+            for g in names.candidates(ds, key)
+            for name in g
+        )
+        if fits(ds.variables[name])
+    ]
+    if options:
+        return max(options, key=lambda option: option[:3])[-1]
+    unlabelled = own is not None and _VERTICAL.fullmatch(str(dim).lower()) and own.dtype.kind == "f"
+    return own if marked or unlabelled else None
+
+
+def is_vertical(ds: xr.Dataset, dim: Hashable) -> bool:
+    """Tell whether ``dim`` counts levels."""
+    return bool(_VERTICAL.fullmatch(str(dim).lower())) or vertical_coordinate(ds, dim) is not None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A Dataset, the window on its tracer grid, and what was assumed in reading them."""
+
+    ds: xr.Dataset
+    positions: Positions
+    window: Window
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Keep something that the user must be told."""
+        if text and text not in self.notes:
+            self.notes.append(text)
+
+    def on_grid(self, variable: xr.Variable) -> bool:
+        """Tell whether ``variable`` is a field on the tracer grid."""
+        wanted = {dim for dim in self.positions.plane if dim is not None}
+        return is_data(variable) and wanted <= set(variable.dims)
+
+    def has_levels(self, variable: xr.Variable) -> bool:
+        """Tell whether ``variable`` has more than one level."""
+        return any(
+            size > 1 and dim not in self.positions.plane and is_vertical(self.ds, dim)
+            for dim, size in variable.sizes.items()
+        )
+
+    def find(self, key: str, kind: str, *, levels: bool | None = None) -> Field | None:
+        """Return the quantity ``key`` on the tracer grid: with ``levels``, without, or either."""
+        found = names.find(
+            self.ds, key, lambda v: self.on_grid(v) and levels in (None, self.has_levels(v))
+        )
+        if found is not None and not self.on_grid(found.variable):
+            raise ValueError(
+                f"{found.name} lies on {found.dims}, but must lie on the grid of "
+                f"{self.positions.x.name} and {self.positions.y.name}, {self.positions.plane}."
+            )
+        return None if found is None else self.field(found, kind)
+
+    def field(self, variable: xr.DataArray, kind: str) -> Field:
+        """Sort out the dimensions of ``variable``, which may be on a staggered grid."""
+        ds, plane = self.ds, list(self.positions.plane)
+        left = [dim for dim in variable.dims if dim not in plane]
+        moving = [dim for dim in left if times.is_time(ds, dim)]
+        time = max(moving, key=lambda dim: variable.sizes[dim], default=None)
+        level = next((dim for dim in left if dim not in moving and is_vertical(ds, dim)), None)
+        left = [dim for dim in left if dim not in (time, level)]
+        for axis in (1, 0):
+            if plane[axis] is not None and plane[axis] not in variable.dims:
+                fitting = [dim for dim in left if axis_of(ds, dim) in (axis, None)]
+                if not fitting:
+                    raise Lacking(f"{variable.name} lies on {variable.dims}, not on the grid")
+                plane[axis] = max(reversed(fitting), key=lambda d: axis_of(ds, d) is not None)
+                left.remove(plane[axis])
+        for dim, size in variable.sizes.items():
+            if not size:
+                what = "times" if dim == time else "entries"
+                raise ValueError(f"the Dataset has no {what} left on {dim}. Check the selection.")
+        single = [dim for dim in left if variable.sizes[dim] == 1]
+        others = tuple(dim for dim in left if dim not in single)
+        bare = xr.DataArray(variable.variable.isel(dict.fromkeys(single, 0)), name=variable.name)
+        bare.encoding = variable.encoding
+        return Field(bare, kind, time, others, level, (plane[0], plane[1]))
+
+    def read(self, field: Field, record: int = 0) -> Array:
+        """Return one record of a field in the window, in SI, as (level, j, i)."""
+        first = dict.fromkeys(field.others, 0) | {field.time: record}
+        variable = field.variable.variable.isel(first, missing_dims="ignore")
+        values = self.window.read(variable, field.plane)
+        values = in_si(values, field.kind, *conversion(field.variable, field.kind))
+        return values if field.level is not None else values[None]
+
+    def static(self, field: Field) -> Array:
+        """Return a field of the grid, which must have no levels nor any further dimension."""
+        if field.others or field.size(field.level) > 1:
+            raise ValueError(further_dimension(field))
+        return self.read(field)[0]
+
+
+def further_dimension(field: Field) -> str:
+    """Say that a field has a dimension too many."""
+    return (
+        f"{field.name} lies on {field.variable.dims}. Select one entry of any further dimension, "
+        "and crop with isel, which unlike where leaves the grid's variables as they are."
+    )
+
+
+def parameter(ds: xr.Dataset, aliases: str) -> Array | None:
+    """Return a model's parameter, from a variable or else a global attribute."""
+    variable = names.lookup(ds, aliases)
+    if variable is not None and variable.dtype.kind in "fiu":
+        variable = variable.isel({dim: 0 for dim in variable.dims if times.is_time(ds, dim)})
+        # Masking a Dataset with `where` spreads its parameters over the grid.
+        spread = [d for d in variable.dims if axis_of(ds, d) is not None and not is_vertical(ds, d)]
+        variable = variable.max(spread) if spread else variable
+        if sum(size > 1 for size in variable.shape) > 1:
+            raise ValueError(
+                f"{variable.name} lies on {variable.dims}. Select one entry of any further "
+                "dimension."
+            )
+        return np.asarray(variable.values, dtype=float).ravel()
+    for name, value in ds.attrs.items():
+        if name.lower() in aliases.lower().split():
+            try:
+                return np.asarray(value, dtype=float).ravel()
+            except ValueError:
+                continue
+    return None
