@@ -1,5 +1,7 @@
 """Seawater physics by TEOS-10, on plain arrays."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import gsw
@@ -45,27 +47,27 @@ def _linear_density(temperature: Array, salinity: Array, slopes: tuple[float, fl
     return DENSITY + slopes[0] * (temperature - 10) + slopes[1] * (salinity - 35)
 
 
-def conservative_state(
-    temperature: Array, salinity: Array, pressure: Array, lon: Array, lat: Array, kinds: Kinds
-) -> tuple[Array, Array]:
-    """Return Absolute Salinity (g/kg) and Conservative Temperature (°C).
+def _to_absolute(pressure: Array, lon: Array, lat: Array, kinds: Kinds) -> tuple[Array, Array]:
+    """Return the offset and the factor that give Absolute Salinity.
 
-    ``pressure`` (dbar), ``lon`` and ``lat`` broadcast against the trailing axes. Where ``lon`` is
-    NaN, the salt is of standard composition.
+    The conversion is linear, so its slow atlas is read once a point, not once a point and time.
+    Where ``lon`` is NaN, the salt is of standard composition.
     """
-    if kinds.salinity == "practical":
-        # The conversion is linear in salinity, so its slow atlas is read once a point, not
-        # once a point and time.
-        fresh, salty = (
-            np.where(np.isnan(lon), gsw.SR_from_SP(s), gsw.SA_from_SP(s, pressure, lon, lat))
-            for s in (0.0, 35.0)
-        )
-        salinity = fresh + salinity * ((salty - fresh) / 35)
+    if kinds.salinity != "practical":
+        return np.zeros(()), np.ones(())
+    fresh, salty = (
+        np.where(np.isnan(lon), gsw.SR_from_SP(s), gsw.SA_from_SP(s, pressure, lon, lat))
+        for s in (0.0, 35.0)
+    )
+    return fresh, (salty - fresh) / 35
+
+
+def _conservative(temperature: Array, absolute: Array, pressure: Array, kinds: Kinds) -> Array:
     if kinds.temperature == "potential":
-        temperature = gsw.CT_from_pt(salinity, temperature)
-    elif kinds.temperature == "in-situ":
-        temperature = gsw.CT_from_t(salinity, temperature, pressure)
-    return salinity, temperature
+        return gsw.CT_from_pt(absolute, temperature)
+    if kinds.temperature == "in-situ":
+        return gsw.CT_from_t(absolute, temperature, pressure)
+    return temperature
 
 
 def squared_buoyancy_frequency(
@@ -77,47 +79,63 @@ def squared_buoyancy_frequency(
         if kinds.linear:
             step = np.diff(_linear_density(temperature, salinity, kinds.linear), axis=-2)
             return GRAVITY / DENSITY * step / np.diff(depth, axis=-2)
-        state = conservative_state(temperature, salinity, pressure, lon, lat, kinds)
-        return gsw.Nsquared(*state, pressure, lat=lat, axis=temperature.ndim - 2)[0]
+        offset, factor = _to_absolute(pressure, lon, lat, kinds)
+        absolute = offset + factor * salinity
+        conservative = _conservative(temperature, absolute, pressure, kinds)
+        return gsw.Nsquared(absolute, conservative, pressure, lat=lat, axis=absolute.ndim - 2)[0]
 
 
-def hydrostatic_pressure(
-    temperature: Array,
-    salinity: Array,
-    sea_level: Array,
-    centres: Array,
-    edges: Array,
-    lon: Array,
-    lat: Array,
-    kinds: Kinds,
-    stretching: bool,
-) -> Array:
-    """Return pressure (Pa) at fixed depths under a moving surface.
+@dataclass(frozen=True)
+class WaterColumns:
+    """Columns with ``centres`` (layer, column) and ``edges`` (layer + 1, column) at rest.
 
-    Temperature and salinity are (time, layer, column) with the top layer first, and
-    ``sea_level`` is (time, column). ``centres`` (layer, column) and ``edges`` (layer + 1,
-    column) are the depths at rest. The result is (time, layer + 2, column): at depth zero, at
-    the centres' resting depths and at the bottom. With ``stretching`` the layers follow the
-    surface; without, they stay, and the sea level is a film of surface water on top.
+    With ``stretching`` the layers follow the sea surface. Without, they stay, and the sea level
+    is a film of surface water on top.
     """
-    h = edges[-1]
-    at_rest = sea_pressure(centres, lat)
-    # Every layer rises by this share of the sea level, and is (h + ζ)/h as thick as at rest.
-    lift = (1 - centres / h) * sea_level[:, None] if stretching else 0.0
-    stretch = (1 + sea_level / h)[:, None] if stretching else 1.0
-    if kinds.linear:
-        weight = GRAVITY * _linear_density(temperature, salinity, kinds.linear)
-    else:
+
+    centres: Array
+    edges: Array
+    lon: Array
+    lat: Array
+    kinds: Kinds
+    stretching: bool
+
+    @cached_property
+    def _at_rest(self) -> tuple[Array, Array, Array]:
+        pressure = sea_pressure(self.centres, self.lat)
         with np.errstate(invalid="ignore"):
-            state = conservative_state(temperature, salinity, at_rest, lon, lat, kinds)
-            # As in a Boussinesq model, water is compressed according to its depth below z = 0.
-            squeezed = at_rest - lift * (at_rest / centres) if stretching else at_rest
-            weight = GRAVITY * gsw.rho(*state, squeezed)
-    below = np.cumsum(weight * np.diff(edges, axis=0), axis=1) * stretch
-    if not stretching:
-        below += weight[:, :1] * sea_level[:, None]
-    pressure = np.empty((len(weight), len(centres) + 2, len(h)))
-    pressure[:, 0] = weight[:, 0] * sea_level
-    pressure[:, 1:-1] = below - weight * ((edges[1:] - centres) * stretch - lift)
-    pressure[:, -1] = below[:, -1]
-    return pressure
+            return pressure, *_to_absolute(pressure, self.lon, self.lat, self.kinds)
+
+    def _density(self, temperature: Array, salinity: Array, lift: Array | float) -> Array:
+        if self.kinds.linear:
+            return _linear_density(temperature, salinity, self.kinds.linear)
+        pressure, offset, factor = self._at_rest
+        absolute = offset + factor * salinity
+        with np.errstate(invalid="ignore"):
+            conservative = _conservative(temperature, absolute, pressure, self.kinds)
+            if self.stretching:  # as in a Boussinesq model, by its depth below z = 0
+                pressure = pressure - lift * (pressure / self.centres)
+            return gsw.rho(absolute, conservative, pressure)
+
+    def pressure(self, temperature: Array, salinity: Array, sea_level: Array) -> Array:
+        """Return the hydrostatic pressure (Pa) at fixed depths under a moving surface.
+
+        Temperature and salinity are (time, layer, column) with the top layer first, and
+        ``sea_level`` is (time, column). The result is (time, layer + 2, column): at depth zero,
+        at the centres' resting depths and at the bottom.
+        """
+        centres, edges, h = self.centres, self.edges, self.edges[-1]
+        # Every layer rises by this share of the sea level, and is (h + ζ)/h as thick as at rest.
+        lift = (1 - centres / h) * sea_level[:, None] if self.stretching else 0.0
+        stretch = (1 + sea_level / h)[:, None] if self.stretching else 1.0
+        weight = GRAVITY * self._density(temperature, salinity, lift)
+        below = np.cumsum(weight * np.diff(edges, axis=0), axis=1)
+        pressure = np.empty((len(weight), len(centres) + 2, len(h)))
+        pressure[:, 0] = weight[:, 0] * sea_level
+        if self.stretching:
+            below *= stretch
+        else:
+            below += pressure[:, :1]
+        pressure[:, 1:-1] = below - weight * ((edges[1:] - centres) * stretch - lift)
+        pressure[:, -1] = below[:, -1]
+        return pressure

@@ -8,6 +8,7 @@ import xarray as xr
 from made_up import climatology, flagged, relief_sections
 from numpy.testing import assert_allclose
 from scipy.interpolate import griddata
+from scipy.ndimage import map_coordinates
 
 import xctw
 from xctw import Flag, FlagWarning
@@ -34,9 +35,13 @@ def test_nordic_subset(sample):
     centred = (u + np.roll(u, 1, axis=2) + 1j * (v + np.roll(v, 1, axis=1))) / 2
     centred[:, 0] = centred[:, :, 0] = np.nan  # these have one face only
     cells = np.c_[ds.lon_rho.values.ravel() * 0.39, ds.lat_rho.values.ravel()]
-    geographic = (centred * np.exp(1j * ds.angle.values)).reshape(3, -1).T
-    theirs = griddata(cells, geographic, (ours.point_lon * 0.39, ours.point_lat))
-    theirs = (np.moveaxis(theirs, -1, 0) * np.exp(-1j * ours.angle.values[:, None])).real
+    at = [
+        griddata(cells, k.ravel(), (ours.point_lon * 0.39, ours.point_lat))
+        for k in np.indices(ds.h.shape)
+    ]
+    geographic = np.where(ds.mask_rho > 0.5, centred * np.exp(1j * ds.angle.values), np.nan)
+    theirs = np.array([map_coordinates(now, at, order=1, cval=np.nan) for now in geographic])
+    theirs = (theirs * np.exp(-1j * ours.angle.values[:, None])).real
     assert xr.corr(ours, ours.copy(data=theirs)) > 0.99
     assert np.nanstd(ours - theirs) < 0.1 * np.nanstd(theirs)
     assert sections.v.max() < 0.5

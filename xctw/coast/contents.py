@@ -17,6 +17,7 @@ from xctw.coast.transects import Transects
 from xctw.conventions import times
 from xctw.conventions.constants import Index
 from xctw.conventions.labels import NO_PRESSURE, labelled, level_coordinate
+from xctw.progress import dask_bar
 
 # The bytes of one chunk of the input above which a machine may run out of memory.
 _LARGE_CHUNK = 500e6
@@ -63,9 +64,9 @@ def contents(
     records = None if reference is None else times.select(time, count, reference)
 
     # Without a sea level, a year of months is a climatology, and each month has its own modes.
-    is_climatology = source.temperature and not source.sea_level and reference is None
-    months = months_of(source) if is_climatology and hydrography is None else None
-    is_climatology = months is not None or (is_climatology and main and main.others)
+    tracers_only = source.temperature and not source.sea_level and reference is None
+    months = months_of(source) if tracers_only and hydrography is None else None
+    is_climatology = months is not None or (tracers_only and main and main.others)
     fields = {} if is_climatology else sampling.fields(stations)
     lacks = pressure_lacks(sampling)
     pressure = None if lacks else Pressure(sampling, records)
@@ -74,20 +75,18 @@ def contents(
         if lacks and months is None:
             note(f"{' and '.join(lacks)}, so these sections give modes, but no pressure to project")
 
-    mean = None
-    if hydrography is None:
+    first = pressure.mean if pressure and pressure.is_large else None
+    if hydrography is None:  # both means in one pass
         chosen = offshore_cells(source, lines, offshore)
-        # A long record is read for N² in any case, so the same pass takes the mean of pressure.
-        also = pressure.mean if pressure and pressure.is_large else None
         columns = mean_columns(
-            source, distinct(chosen)[0], records=records, months=months, also=also
+            source, distinct(chosen)[0], records=records, months=months, also=first
         )
-        water, mean = (
-            profiles(own_layers(source, chosen, columns), where.depth, where.deepest),
-            columns.also,
-        )
+        water = profiles(own_layers(source, chosen, columns), where.depth, where.deepest)
+        mean = columns.also
     else:
         water = stratification_at(hydrography, where, source.layout.notes)
+        with dask_bar("mean pressure"):
+            mean = None if first is None else first.compute()
 
     coords: dict[Hashable, xr.Variable] = {}
     if pressure:

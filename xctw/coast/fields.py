@@ -24,6 +24,8 @@ from xctw.conventions.labels import labelled
 
 # Sections and points in one chunk, so that selecting some of them reads only their columns.
 _BLOCK = (64, 16)
+# A long record gets more sections in a chunk, since dask's graph takes about 50 kB for each one.
+_MOST_CHUNKS = 600
 _MOST_LEVEL_DEPTHS = 200_000_000
 HIGHEST_SEA_LEVEL = 30.0
 
@@ -85,11 +87,14 @@ class Sampling:
         """Assemble a field (time, section, x[, level]) block by block, out to ``reach`` points."""
         present = self.transects.present[:, :reach]
         number = np.arange(self.transects.present.size).reshape(len(present), -1)[:, :reach]
+        assert self.main is not None
+        each = self.main.size(self.time) / self._records * -(-number.shape[1] // _BLOCK[1])
+        sections = max(_BLOCK[0], -(-len(number) // max(int(_MOST_CHUNKS / each), 1)))
         rows = []
-        for k in range(0, len(number), _BLOCK[0]):
+        for k in range(0, len(number), sections):
             row = []
             for i in range(0, number.shape[1], _BLOCK[1]):
-                block = np.s_[k : k + _BLOCK[0], i : i + _BLOCK[1]]
+                block = np.s_[k : k + sections, i : i + _BLOCK[1]]
                 points = number[block].ravel()
                 if not present[block].any():  # any one point will do to give the block its shape
                     points = np.full_like(points, number[present][0])
@@ -241,6 +246,7 @@ def _component(steps: list[tuple], layers: Cells | None, *stored: Array) -> Arra
         is_open = np.arange(values.shape[1])[:, None, None] < open_layers
         values = (np.where(is_open, values[..., column], 0) * share).sum(axis=-1)
         if layers is not None:  # the top and the bottom layer stand for the surface and the bottom
-            values = np.pad(layers.filled(values), ((0, 0), (1, 1), (0, 0)), mode="edge")
+            values = layers.filled(values, np.arange(values.shape[1]))
+            values = np.pad(values, ((0, 0), (1, 1), (0, 0)), mode="edge")
         total.append(multiply(weights, values[:, 0] if layers is None else values))
     return total[0] + total[1]

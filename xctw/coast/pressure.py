@@ -5,7 +5,6 @@ from functools import partial
 
 import dask.array as da
 import numpy as np
-from dask.graph_manipulation import bind
 from scipy import sparse
 
 from xctw import seawater
@@ -42,64 +41,62 @@ class Pressure:
     def __init__(self, sampling: Sampling, records: Index | None) -> None:
         self._full = _on_sections(sampling, None)
         during = self._full if records is None else _on_sections(sampling, records)
-        count = da.isfinite(during).sum(axis=0, dtype=np.int32, split_every=4)
-        self.mean = da.nansum(during, axis=0, split_every=4) / da.maximum(count, 1)
+        total = during.map_blocks(
+            _sum_and_count, chunks=((1,) * during.numblocks[0], *during.chunks[1:]), dtype=complex
+        ).sum(axis=0, split_every=4)
+        self.mean = total.real / da.maximum(total.imag, 1)
+        #: Whether the mean must be computed first. In one graph with the anomaly, dask would keep
+        #: every chunk of the record until it was known.
         self.is_large = self._full.nbytes > HELD_BYTES
 
     def anomaly(self, mean: Array | None) -> da.Array:
         """Return the anomaly, given the mean if that has been computed."""
-        if mean is not None:
-            return self._full - da.from_array(mean, chunks=self.mean.chunks)
-        # Dask would keep every chunk until the mean is known. Have it read them again instead.
-        return (bind(self._full, self.mean) if self.is_large else self._full) - self.mean
+        return self._full - (self.mean if mean is None else da.from_array(mean, self.mean.chunks))
+
+
+def _sum_and_count(values: Array) -> np.ndarray:
+    """Return the sum and the number of the real records as one complex array, to halve the graph."""
+    real = np.isfinite(values)
+    return np.where(real, values, 0).sum(axis=0, keepdims=True) + 1j * real.sum(axis=0)
 
 
 def _on_sections(sampling: Sampling, records: Index | None) -> da.Array:
-    source, layers = sampling.source, sampling.layers
+    source = sampling.source
     assert source.sea_level is not None
     fields = [source.sea_level.without_level(), *source.tracers]
     columns = [sampling.columns(f if records is None else f.at(records)) for f in fields]
-    order = source.levels.order(source.tracers[0])
-    lon, lat = source.grid.place_of(sampling.cells)
+    orders = [source.levels.order(field) for field in source.tracers]
 
     def sample(weights: sparse.csr_array, used: Index, _: Index) -> tuple[list[Pick], Callable]:
-        water = partial(
-            _in_columns,
-            layers.part(used),
-            order,
-            lon[used],
-            lat[used],
-            source.state[0],
-            source.levels.stretching,
+        layers, place = sampling.layers.part(used), source.grid.place_of(sampling.cells[used])
+        water = seawater.WaterColumns(
+            layers.centres, layers.edges, *place, source.state[0], source.levels.stretching
         )
-        return [held.pick(used) for held in columns], partial(_at_points, weights, water)
+        picks = [held.pick(used) for held in columns]
+        return picks, partial(_at_points, weights, water, layers, orders)
 
-    return sampling.assemble(sample, len(order) + 2)
-
-
-def _at_points(weights: sparse.csr_array, in_columns: Callable[..., Array], *state: Array) -> Array:
-    # A few records at a time, since TEOS-10 needs several arrays the size of its input.
-    step = max(200_000 // state[-1][0].size, 1)
-    parts = [[values[k : k + step] for values in state] for k in range(0, len(state[0]), step)]
-    return np.concatenate([multiply(weights, in_columns(*part)) for part in parts])
+    return sampling.assemble(sample, len(orders[0]) + 2)
 
 
-def _in_columns(
+def _at_points(
+    weights: sparse.csr_array,
+    water: seawater.WaterColumns,
     layers: Cells,
-    order: Index,
-    lon: Array,
-    lat: Array,
-    kinds: seawater.Kinds,
-    stretching: bool,
+    orders: list[Index],
     sea_level: Array,
     *tracers: Array,
 ) -> Array:
-    temperature, salinity = both_tracers(*(layers.filled(values[:, order]) for values in tracers))
-    # One impossible record would otherwise reach all the others through the time mean.
-    temperature = np.where(seawater.is_seawater(temperature, salinity), temperature, np.nan)
+    result = np.empty((len(sea_level), weights.shape[0], len(layers.centres) + 2))
     sea_level = np.where(np.abs(sea_level) < HIGHEST_SEA_LEVEL, sea_level, np.nan)
-    pressure = seawater.hydrostatic_pressure(
-        temperature, salinity, sea_level, layers.centres, layers.edges, lon, lat, kinds, stretching
-    )
-    pressure[:, -1, ~layers.sounded] = np.nan
-    return pressure
+    # A few records at a time, since TEOS-10 needs several arrays the size of its input.
+    step = max(50_000 // layers.centres.size, 1)
+    for now in (slice(k, k + step) for k in range(0, len(result), step)):
+        temperature, salinity = both_tracers(
+            *(layers.filled(v[now], order) for v, order in zip(tracers, orders, strict=True))
+        )
+        # One impossible record would otherwise reach all the others through the time mean.
+        temperature[~seawater.is_seawater(temperature, salinity)] = np.nan
+        pressure = water.pressure(temperature, salinity, sea_level[now])
+        pressure[:, -1, ~layers.sounded] = np.nan
+        result[now] = multiply(weights, pressure)
+    return result

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 
@@ -72,9 +73,13 @@ def combine(function: Callable[..., Array], picks: list[Pick], shape: tuple[int,
     for n, tile in enumerate(tile for pick in picks for tile in pick.tiles):
         inputs += [tile, ("time", *(f"in {n} {axis}" for axis in range(1, tile.ndim)))]
     new_axes = {f"out {axis}": size for axis, size in enumerate(shape)}
+    # As a key of its own, the function with its weights is sent to each worker once.
+    recipe = _Recipe(function, [(pick.take, len(pick.tiles)) for pick in picks])
     return da.blockwise(
-        partial(_apply, function, [(pick.take, len(pick.tiles)) for pick in picks]),
+        _apply,
         ("time", *new_axes),
+        dask.delayed(recipe, name=_fresh_name("recipe"), traverse=False),
+        None,
         *inputs,
         new_axes=new_axes,
         name=_fresh_name("columns"),
@@ -99,8 +104,15 @@ def _fresh_name(what: str) -> str:
     return f"xctw-{what}-{uuid.uuid4().hex}"
 
 
-def _apply(function: Callable[..., Array], takes: list[tuple[Any, int]], *tiles: Any) -> Array:
-    blocks = []
+class _Recipe:
+    """A function of some columns, and for each the way to take it from so many tiles."""
+
+    def __init__(self, function: Callable[..., Array], takes: list[tuple[Any, int]]) -> None:
+        self.function, self.takes = function, takes
+
+
+def _apply(recipe: _Recipe, *tiles: Any) -> Array:
+    function, takes, blocks = recipe.function, recipe.takes, []
     for tile in tiles:
         while isinstance(tile, list):  # dask nests a block once for each axis that is summed over
             (tile,) = tile

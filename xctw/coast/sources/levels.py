@@ -23,12 +23,14 @@ class Cells:
         """Return some of the columns."""
         return Cells(*(values[..., columns] for values in vars(self).values()))
 
-    def filled(self, values: Array) -> Array:
-        """Continue ``values`` (time, layer, column) up to the surface and down past the bottom."""
-        if not self.first.any() and (self.count == len(self.centres)).all():
-            return values
-        layer = np.clip(np.arange(len(self.centres))[:, None], self.first, self.count - 1)
-        return values[:, layer, np.arange(len(self.count))]
+    def filled(self, values: Array, order: Index) -> Array:
+        """Return a copy of ``values`` (time, level, column) in ``order``, which is top first.
+
+        They are continued up to the surface and down past the bottom.
+        """
+        layer = np.clip(np.arange(len(order))[:, None], self.first, self.count - 1)
+        flat = order[layer] * len(self.count) + np.arange(len(self.count))
+        return values.reshape(len(values), -1).take(flat, axis=1)
 
 
 class Levels(Protocol):

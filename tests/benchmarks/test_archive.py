@@ -1,0 +1,50 @@
+"""Memory and time on a made-up archive of 9 GB. It needs 13 GB of disk and about five minutes."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import archive
+import pytest
+
+pytestmark = pytest.mark.benchmark
+FILES = 90
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("archive")
+    archive.write(path, FILES)
+    yield path
+    shutil.rmtree(path)
+
+
+def measured(folder, files, *way):
+    """Run the job in a process of its own, so that the peak is the job's alone."""
+    command = [sys.executable, archive.__file__, folder, str(files), *way]
+    run = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
+    print(
+        f"\n{run['time']} days, {run['section']} sections, {run['archive'] / 1e9:.1f} GB "
+        f"{' '.join(way)}: {run['seconds']:.0f} s, peak {run['bytes'] / 1e9:.2f} GB"
+    )
+    assert run["finite"]
+    return run
+
+
+def test_memory_is_flat_and_time_linear(folder):
+    short, middle, long = (measured(folder, files) for files in (FILES // 10, FILES // 2, FILES))
+    assert long["archive"] > 8e9
+    assert long["bytes"] < 1.5e9
+    assert long["bytes"] < 1.3 * short["bytes"]
+    early, late = (
+        (b["seconds"] - a["seconds"]) / (b["time"] - a["time"])
+        for a, b in ((short, middle), (middle, long))
+    )
+    print(f"a further day costs {early * 1e3:.0f} ms, and later {late * 1e3:.0f} ms")
+    assert late < 1.4 * early
+
+
+def test_one_file_opened_without_chunks(folder):
+    archive.opened(folder, 40).to_netcdf(folder / "40.all")
+    assert measured(folder, 40, "unchunked")["bytes"] < 1.5e9
