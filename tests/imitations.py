@@ -394,9 +394,7 @@ def regridded(run, step=1 / 12):
 
 def correlation_with(waves, regridded_run):
     """Correlate modes 1 and 2 of a regridded run with ``waves``, at each of their latitudes."""
-    sections = regridded_run.ctw.sections(
-        start=(waves.lon[0], waves.lat[0]), end=(waves.lon[-1], waves.lat[-1])
-    )
+    sections = regridded_run.ctw.sections(lat=slice(waves.lat[0].item(), waves.lat[-1].item()))
     theirs = sections.ctw.project(sections.ctw.modes(4)).amplitude.sel(mode=[1, 2])
     nearest = abs(waves.lat.rename(section="own") - theirs.lat).argmin("own")
     ours = waves.amplitude.sel(mode=[1, 2]).isel(section=nearest.variable)

@@ -4,6 +4,7 @@ import warnings
 from unittest import mock
 
 import numpy as np
+from imitations import correlation_with, regridded
 from made_up import case, relief_sections
 
 import xctw
@@ -105,6 +106,14 @@ def report_run(name, lat, width=None):
     print(f"explained {waves.explained_variance.median().item():.3f}")
 
 
+def report_regridded():
+    run = xctw.tutorial.open_dataset("peru_roms")
+    sections = run.ctw.sections(lat=slice(-9.5, -16))
+    correlation = correlation_with(sections.ctw.project(sections.ctw.modes(4)), regridded(run))
+    least, median = correlation.min("section").values, correlation.median("section").values
+    print("Peru on z-levels, correlation of modes 1 and 2: least", least, "median", median)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xctw.FlagWarning)
     np.set_printoptions(precision=3, suppress=True)
@@ -116,3 +125,4 @@ if __name__ == "__main__":
     report_run("peru_roms", slice(-9.5, -16))
     for width in (None, 200e3, 300e3, 400e3):
         report_run("benguela_roms", slice(-17, -27), width)
+    report_regridded()

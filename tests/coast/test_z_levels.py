@@ -242,6 +242,17 @@ def test_a_coast_across_the_seam_of_a_global_grid(model, halo):
     xr.testing.assert_allclose(cut(73.3), cut(-20.7), rtol=1e-6, atol=1e-6)
 
 
+def test_the_edge_of_a_regridded_domain_is_not_a_coast_unless_it_is_asked_for():
+    ocean = Ocean()
+    ds = im.glorys(ocean)
+    expected = ds.ctw.sections(**PLACE)
+    ds = ds.where(ds.longitude > 7.2)
+    with pytest.warns(FlagWarning, match="edge of the model's domain"):
+        assert_allclose(ds.ctw.sections(**PLACE).h, expected.h)
+    wall = ds.ctw.sections(lat=-30, lon=slice(7, 8))
+    assert_allclose(wall.angle, np.pi / 2, atol=0.01)
+
+
 def test_peru_on_glorys_levels_gives_the_amplitudes_of_its_own_grid(peru):
     waves = peru[2]
     ds = im.regridded(xctw.tutorial.open_dataset("peru_roms"))

@@ -55,7 +55,7 @@ class Pressure:
 
 
 def _sum_and_count(values: Array) -> np.ndarray:
-    """Return the sum and the number of the real records as one complex array, to halve the graph."""
+    """Return the sum and the count of the real records as one complex array, to halve the graph."""
     real = np.isfinite(values)
     return np.where(real, values, 0).sum(axis=0, keepdims=True) + 1j * real.sum(axis=0)
 

@@ -1,18 +1,19 @@
 """Sections across a coast, from a model's output or a relief."""
 
+import contextlib
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xctw.coast import coastline, sphere, stratification, transects
+from xctw.coast import coastline, open_edges, sphere, stratification, transects
 from xctw.coast.contents import check_stratification, contents
 from xctw.coast.grid import Grid
 from xctw.coast.place import Place
 from xctw.coast.sea import open_sea
 from xctw.coast.sources.grid_file import with_grid
 from xctw.coast.sources.source import Source, opened, positions_of, with_full_salinity
-from xctw.coast.stations import Stations, find_stations, moved_far, on_the_line
+from xctw.coast.stations import NoCoast, Stations, find_stations, moved_far, on_the_line
 from xctw.conventions.constants import EQUATORIAL_BAND, coriolis
 from xctw.conventions.flags import Flag, flag_variable, mark, warn_once
 from xctw.conventions.labels import UNCHUNKED_SOURCE, labelled, result_attrs
@@ -161,8 +162,7 @@ def sections(
             "Check the land mask or the relief, and that the domain includes the shore."
         )
     shores = coastline.Shores(source.grid, coastline.trace(source.grid, sea), coast_smoothing)
-    is_line = source.layout.window.across is not None
-    stations = on_the_line(place, shores) if is_line else find_stations(place, shores, spacing)
+    stations = _stations(source, place, shores, spacing)
     equatorial = ~(np.abs(stations.f) >= coriolis(EQUATORIAL_BAND))
     if equatorial.all():
         raise ValueError(
@@ -219,6 +219,21 @@ def sections(
         result["pressure"].encoding[UNCHUNKED_SOURCE] = 1
     warn_once("sections", np.bitwise_or.reduce(flags.reshape(len(h), -1), axis=1), notes)
     return result
+
+
+def _stations(
+    source: Source, place: Place, shores: coastline.Shores, spacing: float | None
+) -> Stations:
+    if source.layout.window.across is not None:
+        return on_the_line(place, shores)
+    if source.on_fixed_levels and not len(place.points) and not source.grid.world.centre:
+        coasts = open_edges.without_open_edges(shores, source.bathymetry)
+        if coasts is not None:
+            with contextlib.suppress(NoCoast):  # or else it is a wall that was asked for
+                stations = find_stations(place, coasts, spacing)
+                source.layout.note(open_edges.NOTE)
+                return stations
+    return find_stations(place, shores, spacing)
 
 
 def _coords(

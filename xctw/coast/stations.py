@@ -13,6 +13,10 @@ from xctw.conventions.constants import Array, Mask
 _BY_THE_COAST, _NEAR_A_COAST = 75e3, 300e3
 
 
+class NoCoast(ValueError):
+    """No coast lies in the range asked for."""
+
+
 @dataclass(frozen=True)
 class Stations:
     """Where sections start, in the order that waves pass them."""
@@ -182,7 +186,7 @@ def _the_only(found: list[_Stretch], asked: str, shores: Shores) -> _Stretch:
         return found[0]
     if not found:
         lon, lat = sphere.to_degrees(np.concatenate(shores.lines))
-        raise ValueError(
+        raise NoCoast(
             f"no coast at {asked}. The coasts nearby lie within lat {lat.min():.1f} to "
             f"{lat.max():.1f} and lon {lon.min():.1f} to {lon.max():.1f} (south and west are "
             "negative)."

@@ -141,16 +141,18 @@ class Source:
             raise self._levels
         return self._levels
 
+    @property
+    def on_fixed_levels(self) -> FixedLevels | None:
+        """The levels, if they are at fixed depths and so show where the water is."""
+        levels = self._levels
+        if isinstance(levels, FixedLevels) and levels.main.plane == self.layout.positions.plane:
+            return levels
+        return None
+
     @cached_property
     def bathymetry(self) -> Bathymetry:
         """The depth and the land mask of the tracer cells."""
-        levels = self._levels
-        fixed = isinstance(levels, FixedLevels) and levels.main.plane == self.layout.positions.plane
-        bathymetry = read_bathymetry(
-            self.layout,
-            self._stated_depth,
-            levels if isinstance(levels, FixedLevels) and fixed else None,
-        )
+        bathymetry = read_bathymetry(self.layout, self._stated_depth, self.on_fixed_levels)
         self.grid.f = self._own_rotation()
         return bathymetry
 
