@@ -91,6 +91,8 @@ def test_a_reference_period_is_all_that_is_read(run, length, calendar):
     anomaly = sections.pressure[15].compute()
     assert list(np.flatnonzero(reads["thetao"])) == [0, *range(3, 12), 15, DAYS - 1]
     assert_allclose(sections.N2, run.isel(time=slice(3, 12)).ctw.sections(**im.PLACE).N2)
+    stamps = slice(np.datetime64("2001-01-23"), np.datetime64("2001-01-31"))
+    assert_allclose(ds.ctw.sections(reference=stamps, **im.PLACE).N2, sections.N2)
     whole = run.ctw.sections(**im.PLACE).pressure
     assert_allclose(anomaly, whole[15] - whole[3:12].mean("time"), atol=1e-6)
 

@@ -50,6 +50,7 @@ CASTS = {
     "on its pressure": lambda ds: ds.swap_dims(scan="PRES"),
     "down and up": lambda ds: xr.concat([ds, ds.isel(scan=slice(None, None, -1))], "scan"),
     "in pascals": lambda ds: ds.assign(PRES=(ds.PRES * 1e4).assign_attrs(units="Pa")),
+    "as text": lambda ds: ds.assign(TEMP=ds.TEMP.astype(str), LONGITUDE="12 00.0 E"),
     "one Argo profile": lambda ds: ds.expand_dims("N_PROF").rename(scan="N_LEVELS"),
     "heights": lambda ds: ds.drop_vars("PRES").assign(
         z=("scan", gsw.z_from_p(ds.PRES.values, -30))
@@ -104,6 +105,7 @@ def test_each_section_takes_the_nearest_cast_that_is_deep_enough():
     ("change", "message"),
     [
         (lambda ds: ds.drop_vars("PRES"), "no depth or pressure found"),
+        (lambda ds: ds.drop_vars("TEMP").assign(t=ds.scan / 100), "no temperature found"),
         (lambda ds: ds.drop_vars("PSAL"), "hydrography, no salinity found"),
         (lambda ds: ds.assign(TEMP=ds.TEMP * 1.8 + 32), "TEMP has the value 6"),
         (lambda ds: ds.assign(PSAL=ds.PSAL * np.nan), "no cast with real"),
@@ -115,6 +117,7 @@ def test_faults_in_a_cast_are_named(change, message):
         cut(change(cast()))
 
 
+FIRSTS = xr.date_range("1999-01-01", periods=13, freq="MS")
 MONTHS = {
     "months since": lambda ds: ds,
     "out of order": lambda ds: ds.roll(time=5, roll_coords=True),
@@ -127,6 +130,17 @@ MONTHS = {
     ),
     "days of the year": lambda ds: ds.assign_coords(
         time=("time", np.arange(15.0, 360, 30), {"units": "days"})
+    ),
+    "first days": lambda ds: ds.assign_coords(
+        time=(
+            "time",
+            np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]),
+            {"units": "days since 0000-01-01"},
+        )
+    ),
+    "stamped at the end": lambda ds: ds.assign_coords(
+        time=("time", FIRSTS[1:], {"bounds": "span"}),
+        span=(("time", "end"), np.c_[FIRSTS[:-1], FIRSTS[1:]]),
     ),
     "from groupby": lambda ds: ds.rename(time="month").assign_coords(month=np.arange(1, 13)),
     "a profile": lambda ds: ds.sel(lon=12.5, lat=-30.5),
@@ -145,6 +159,7 @@ def test_a_monthly_climatology_gives_modes_for_each_month(change):
 
 def test_seasons_members_and_a_climatology_alone():
     assert list(cut(woa([2, 5, 8, 11])).month) == [2, 5, 8, 11]
+    assert "month" not in cut(woa().assign_coords(time=np.arange(2001, 2013))).dims
     members = xr.concat([woa([2]), woa([8]).assign_coords(time=woa([2]).time)], "member")
     assert_allclose(cut(members).N2, cut(woa([2, 8])).N2)
     alone = woa().ctw.sections(lat=-30)
@@ -177,6 +192,17 @@ RELIEFS = {
 @pytest.mark.parametrize("change", RELIEFS.values(), ids=RELIEFS)
 def test_a_relief_of_either_sign(gridded, change):
     assert_allclose(cut(cast(), change(RELIEF.elevation).to_dataset()).h, gridded.h, atol=0.5)
+
+
+def test_a_table_of_heights_is_not_taken_for_a_section():
+    with pytest.raises(ValueError, match="Make a grid of a table"):
+        cut(cast(), RELIEF.to_dataframe().reset_index().to_xarray())
+
+
+@pytest.mark.parametrize("names", [{"elevation": "z"}, {"depth": "z"}])
+def test_a_name_that_the_relief_and_the_cast_share(gridded, names):
+    water, ds = CASTS["heights"](cast()), RELIEF.rename(elevation="z")
+    assert_allclose(ds.ctw.sections(lat=-30, hydrography=water, names=names).h, gridded.h)
 
 
 def test_a_fine_relief_is_thinned(gridded, monkeypatch):

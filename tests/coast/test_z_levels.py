@@ -242,6 +242,68 @@ def test_a_coast_across_the_seam_of_a_global_grid(model, halo):
     xr.testing.assert_allclose(cut(73.3), cut(-20.7), rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.parametrize("seaward", [225, 315, 60])
+@pytest.mark.parametrize("start", [0, 1])
+def test_thinning_nemo_does_not_turn_its_currents_round(seaward, start):
+    ds = im.nemo(Ocean(seaward=seaward))[0].isel(x=slice(start, None, 2), y=slice(start, None, 2))
+    sections = ds.ctw.sections(lat=-30, width=100e3)
+    along = im.EAST * np.cos(sections.angle) + im.NORTH * np.sin(sections.angle)
+    assert abs(sections.v.isel(x=3, level=1) - along).max() < 3e-3
+
+
+def test_level_numbers_are_not_taken_for_metres():
+    ds = im.glorys(Ocean())
+    numbered = ds.rename(depth="z").assign_coords(z=np.arange(len(CENTRES)))
+    with pytest.raises(ValueError, match="thetao has no depths along z"):
+        numbered.ctw.sections(**PLACE)
+    beside = numbered.assign_coords(lev=("z", CENTRES, ds.depth.attrs))
+    assert_allclose(beside.ctw.sections(**PLACE).h, ds.ctw.sections(**PLACE).h)
+
+    ds, mesh = im.nemo(Ocean())
+    expected = ds.ctw.sections(grid=mesh, **PLACE)
+    config = mesh[["e3t_0"]].assign(
+        e3t_1d=("z", np.diff(EDGES)),
+        bottom_level=mesh.tmask.sum("z"),
+        z=np.arange(len(CENTRES)) + 1,
+    )
+    assert_allclose(ds.ctw.sections(grid=config, **PLACE).h, expected.h)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ds: ds.assign(mask=ds.longitude < 8.5 + 0 * ds.latitude),
+        lambda ds: ds.assign(H=50 + 0 * ds.zos),
+        lambda ds: ds.assign(ht=0 * ds.zos),
+        lambda ds: ds.where(ds.thetao.notnull()),
+        lambda ds: ds.assign(so=ds.so.rename(time="salt_time")),
+    ],
+    ids=["a region's mask", "another H", "ice thickness", "spread by where", "two time axes"],
+)
+def test_what_users_add_and_do_leaves_the_sections(change):
+    ds = im.glorys(Ocean()).drop_vars("bottomT")
+    xr.testing.assert_allclose(change(ds).ctw.sections(**PLACE), ds.ctw.sections(**PLACE))
+
+
+def test_a_grid_file_is_matched_by_the_axes_that_it_shares():
+    ds, static = im.mom6(Ocean(position=turned(35)))
+    expected = ds.ctw.sections(grid=static, **PLACE)
+    backward = {"yh": slice(None, None, -1), "yq": slice(None, None, -1)}
+    xr.testing.assert_allclose(ds.isel(backward).ctw.sections(grid=static, **PLACE), expected)
+    part = ds.assign_coords(geolon=static.geolon, geolat=static.geolat).isel(yh=slice(2, None))
+    assert_allclose(part.ctw.sections(grid=static, **PLACE).h, expected.h, rtol=0.1)
+
+    ocean = Ocean(seaward=270)
+    ds, static = im.glorys(ocean), im.glorys_static(ocean)
+    row, rows = (ds.isel(latitude=k).ctw.sections(grid=static) for k in (20, [20]))
+    xr.testing.assert_allclose(row, rows)
+    with pytest.raises(ValueError, match="no salinity found"):  # not the first record's
+        ds.drop_vars("so").ctw.sections(grid=ds, **PLACE)
+    rounded = static.assign_coords(latitude=static.latitude.astype("f4").astype(float))
+    with pytest.raises(ValueError, match="nearly repeated"):
+        xr.merge([ds, rounded], join="outer", compat="override").ctw.sections(**PLACE)
+
+
 def test_the_edge_of_a_regridded_domain_is_not_a_coast_unless_it_is_asked_for():
     ocean = Ocean()
     ds = im.glorys(ocean)

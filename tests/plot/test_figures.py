@@ -3,7 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from made_up import case, relief_sections
+from made_up import case, channel, relief_sections
 from numpy.testing import assert_allclose
 
 import xctw
@@ -27,6 +27,15 @@ def test_map(peru):
         arrow = ax.texts[0]
         assert arrow.xy[1] < arrow.xyann[1]  # poleward
     assert drawn(sections.isel(section=3).ctw.plot.map())[0].get_title() == "1 section"
+
+
+def test_map_of_a_grid_in_metres():
+    ds = channel(f=-1e-4)
+    sections = ds.ctw.sections(spacing=500e3)
+    ax = drawn(sections.ctw.plot.map(ds))[0]
+    assert_allclose(ax.lines[0].get_ydata(), sections.x / 1e3, atol=0.01)
+    assert ax.get_xlabel() == "The grid's x (km)"
+    assert ax.texts[0].xy[0] < ax.texts[0].xyann[0]  # with the wall on the left
 
 
 def test_structures(peru):

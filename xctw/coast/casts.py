@@ -119,7 +119,13 @@ def _read(
     vertical = _vertical(ds, temperature)
     place = []
     for key, kind in (("lon", "longitude"), ("lat", "latitude")):
-        found = names.find(ds, key, lambda v: set(v.dims) <= set(temperature.dims) or v.size == 1)
+        found = names.find(
+            ds,
+            key,
+            lambda v: (
+                v.dtype.kind in "fiu" and (set(v.dims) <= set(temperature.dims) or v.size == 1)
+            ),
+        )
         found = None if found is None else found.squeeze() if found.size == 1 else found
         place.append(
             xr.Variable((), np.nan)
@@ -142,7 +148,7 @@ def _read(
             continue
         if not times.is_time(ds, dim):
             axes[dim], order[dim] = carried_coords(ds, [dim]).get(dim, size), np.arange(size)
-        elif (months := times.months(times.coordinate(ds, dim), size)) is not None:
+        elif (months := times.months(ds, dim)) is not None:
             axes, order[dim] = axes | month_axis(months), np.argsort(months)
     sizes = {dim: temperature.sizes[dim] for dim in (*order, *temperature.dims)}
 

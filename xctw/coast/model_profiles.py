@@ -41,7 +41,7 @@ def months_of(source: Source) -> Index | None:
     field = source.tracers[0]
     if field.time is None:
         return None
-    return times.months(times.coordinate(source.ds, field.time), field.size(field.time))
+    return times.months(source.ds, field.time)
 
 
 def _by_month(fields: list[Field], months: Index) -> list[Field]:

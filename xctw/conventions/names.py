@@ -146,11 +146,18 @@ def is_named(variable: xr.Variable | xr.DataArray, key: str) -> bool:
     return _KEYS.get(attribute(variable, _NAMED)) == key
 
 
+def is_pressure(axis: xr.DataArray) -> bool:
+    """Tell whether the name of a vertical axis, or the user, says that it is pressure."""
+    return is_named(axis, "pressure") or str(axis.name).lower() in RULES["pressure"].names.split()
+
+
 def candidates(ds: xr.Dataset, key: str) -> Iterator[list[Hashable]]:
     """Yield the variables that may hold the quantity ``key``, in groups of falling merit."""
     rule = RULES[key]
     yield [name for name, v in ds.variables.items() if is_named(v, key)]
     free = {name: v for name, v in ds.variables.items() if _NAMED not in v.attrs}
+    if "t" in free and free["t"].ndim == 1 and not free["t"].attrs and "s" not in free:
+        del free["t"]  # in a table, that is more often the time
     for wanted in rule.names.split():
         yield [name for name in free if str(name).lower() == wanted]
     for label, values in (("standard_name", rule.standard_names), ("units", rule.units)):
@@ -199,7 +206,12 @@ def with_names(
                     f"names gives {name!r} for {key}, but there is no such variable. The Dataset "
                     f"has {contents(given[0])}."
                 )
-            for ds in holders:
+            # A relief's z or depth is a map, and a cast's is an axis.
+            ranks = [min(ds.variables[name].ndim, 2) for ds in holders]
+            wanted = {"bathymetry": max, "elevation": max, "depth": min}.get(key)
+            for ds, rank in zip(holders, ranks, strict=True):
+                if wanted and rank != wanted(ranks):
+                    continue
                 ds.variables[name].attrs[_NAMED] = key
     return copies
 

@@ -1,5 +1,6 @@
 """Time axes: in any calendar, decoded or not."""
 
+import datetime
 import re
 from collections.abc import Hashable
 
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions import names
-from xctw.conventions.constants import Index
+from xctw.conventions.constants import Array, Index
 
 _DAYS = {"sec": 1 / 86400, "min": 1 / 1440, "hou": 1 / 24, "day": 1.0}
 
@@ -46,6 +47,30 @@ def is_time(ds: xr.Dataset, dim: Hashable) -> bool:
     return times is not None and holds_times(times.variable)
 
 
+def on_one_axis(ds: xr.Dataset) -> xr.Dataset:
+    """Join time axes that are the same, such as the temp_time and salt_time of ROMS's inputs."""
+    axes = [dim for dim in ds.indexes if dim in ds.dims and is_time(ds, dim)]
+    for k, dim in enumerate(axes):
+        same = next(
+            (
+                first
+                for first in axes[:k]
+                if first in ds.dims and ds.indexes[first].equals(ds.indexes[dim])
+            ),
+            None,
+        )
+        if same is not None and not any({same, dim} <= set(v.dims) for v in ds.variables.values()):
+            moved = {
+                name: v.copy(deep=False)
+                for name, v in ds.variables.items()
+                if dim in v.dims and name != dim
+            }
+            for variable in moved.values():
+                variable.dims = tuple(same if own == dim else own for own in variable.dims)
+            ds = ds.drop_dims(dim).assign(moved)
+    return ds
+
+
 def _dates(times: xr.DataArray) -> xr.DataArray:
     """Return ``times`` as an index, decoded if its units allow."""
     ds = xr.Dataset(coords={"time": ("time", times.values, times.attrs)})
@@ -72,8 +97,13 @@ def select(times: xr.DataArray | None, size: int, period: object) -> Index:
     index = (times if numeric else _dates(times)).values
     records = xr.DataArray(np.arange(size), {"time": index}, "time").sortby("time")
     fits = numeric == (index.dtype.kind in "fiu") or period == slice(None)
+    ends: tuple = period.start, period.stop
+    if index.dtype.kind == "O":  # a model's calendar takes dates as text
+        ends = tuple(
+            str(end)[:19] if isinstance(end, np.datetime64 | datetime.date) else end for end in ends
+        )
     try:
-        chosen = records.sel(time=period).values if fits else np.empty(0, dtype=np.intp)
+        chosen = records.sel(time=slice(*ends)).values if fits else np.empty(0, dtype=np.intp)
     except (KeyError, TypeError, ValueError):
         chosen = np.empty(0, dtype=np.intp)
     if not len(chosen):
@@ -85,32 +115,47 @@ def select(times: xr.DataArray | None, size: int, period: object) -> Index:
     return np.sort(chosen)
 
 
-def months(times: xr.DataArray | None, size: int) -> Index | None:
+def months(ds: xr.Dataset, dim: Hashable) -> Index | None:
     """Return the calendar month of each record, if they are the months or seasons of a year."""
+    times, size = coordinate(ds, dim), ds.sizes[dim]
     if not 2 <= size <= 12:
         return None
-    units = "" if times is None else names.attribute(times, "units")
-    if times is None or (times.dtype.kind in "fiu" and not units):
-        if times is None or size < 12:
-            return np.arange(1, 13) if size == 12 else None
-        steps = np.diff(np.sort(times.values))
-        return np.argsort(np.argsort(times.values)) + 1 if np.allclose(steps, 1) else None
-    dates = _dates(times)
-    if dates.dtype.kind in "MO":
-        count = (
-            12 * dates.dt.year.values + dates.dt.month.values - 1 + (dates.dt.day.values - 1) / 31
-        )
-    elif dates.dtype.kind == "m":
-        count = dates.values / np.timedelta64(1, "D") * 12 / 365.25
-    else:  # units that no calendar takes, such as "months since 1955" or the year 0
-        origin = re.search(r"since\s+-?\d+-(\d+)", units)
-        start = int(origin[1]) - 1 if origin else 0
-        if units.startswith("month"):
-            count = dates.values + (start if origin or dates.values.min() < 1 else -1)
-        elif units[:3] in _DAYS:
-            count = start + dates.values * _DAYS[units[:3]] * 12 / 365.25
-        else:
-            return None
+    if times is None:
+        return np.arange(1, 13) if size == 12 else None
+    bounds = names.lookup(ds, str({**times.encoding, **times.attrs}.get("bounds", "")))
+    if (
+        bounds is not None
+        and bounds.shape == (size, 2)
+        and (bounds[:, 1].values == times.values).all()
+    ):
+        times = xr.DataArray(bounds[:, 0].values, attrs=times.attrs)  # stamped at the month's end
+    count = _months_elapsed(_dates(times), names.attribute(times, "units"))
+    if count is None or np.diff(np.sort(count)).min() < 0.85 or np.ptp(count) > 11.5:
+        return None
     month = np.floor(count + 1e-6).astype(np.intp) % 12 + 1
-    one_year = np.diff(np.sort(count)).min() > 0.85 and np.ptp(count) < 12
-    return month if one_year and len(set(month)) == size else None
+    return month if len(set(month)) == size else None
+
+
+def _months_elapsed(dates: xr.DataArray, units: str) -> Array | None:
+    """Return times in months since some New Year."""
+    values = dates.values
+    if values.dtype.kind in "MO":
+        day = (dates.dt.day.values - 1) / 31
+        return 12 * dates.dt.year.values + dates.dt.month.values - 1 + day
+    # No calendar takes "months since 1955" or the year 0, which climatologies are fond of.
+    origin = re.search(r"since\s+-?\d+-(\d+)", units)
+    start = int(origin[1]) - 1 if origin else 0
+    if values.dtype.kind == "m":
+        values, units = values / np.timedelta64(1, "D"), "days"
+    if units.startswith("month") or (not units and len(values) == 12 and values.max() <= 12):
+        return values + (start if origin or values.min() < 1 else -1)
+    if units[:3] not in _DAYS:
+        return None
+    count = start + values * _DAYS[units[:3]] * 12 / 365.25
+    # Months are of unequal length, so go by whole steps from the first.
+    steps = np.round(count - count.min())
+    return (
+        np.floor(count.min() + 0.07) + steps
+        if np.abs(count - count.min() - steps).max() < 0.25
+        else None
+    )

@@ -24,7 +24,7 @@ _WORDS = (
     (r"dynes?", "dyn"),
     (r"cel[sc]ius|centigrade", "c"),
     (r"kelvins?", "k"),
-    (r"°", "deg"),
+    (r"°|º|^o(?=c$)", "deg"),
     (r"²", "2"),
     (r"\^|\*\*", ""),
     (r"/\s*([a-z]+)(\d?)", lambda match: f"{match[1]}-{match[2] or 1}"),
@@ -32,7 +32,7 @@ _WORDS = (
     (r"^(1\.?0*e-0*3|0?\.001)$", "1e-3"),
     (r"[\s_*]|(?<!\d)\.", ""),
     (r"^(-|none|unitless|dimensionless|nondimensional)$", ""),
-    (r"^practicalsalinity.*|^pss-?(19)?78$", "psu"),
+    (r"^practicalsalinity.*|^pss-?(19)?78$|^partsperthousand$|^permil(le)?$|^‰$", "psu"),
 )
 
 # For each kind of quantity: the factor to SI of every spelling, once `_WORDS` has shortened it.
@@ -41,7 +41,15 @@ _FACTORS: dict[str, dict[str, float]] = {
     "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3},
     "frequency": {"s-1": 1, "rads-1": 1},
     "squared frequency": {"s-2": 1, "rad2s-2": 1},
-    "pressure": {"pa": 1, "nm-2": 1, "hpa": 1e2, "kpa": 1e3, "dbar": 1e4, "dyncm-2": 0.1},
+    "pressure": {
+        "pa": 1,
+        "nm-2": 1,
+        "hpa": 1e2,
+        "kpa": 1e3,
+        "dbar": 1e4,
+        "bar": 1e5,
+        "dyncm-2": 0.1,
+    },
     "amplitude": {"pas0.5m0.5": 1},
     "angle": {"rad": 1, "deg": np.pi / 180},
     "longitude": {"degeast": 1, "dege": 1, "deg": 1},

@@ -29,11 +29,11 @@ def stated_depth(layout: Layout) -> Array | None:
     if not present:
         return None
     key, field = max(present, key=lambda item: names.is_named(item[1].variable, item[0]))
-    if key == "elevation" and field.size(field.time) > 1 and layout.find("temperature", "number"):
-        return None  # a model's sea level, under a relief's name
     label = names.attribute(field.variable, "positive")
     upward = label == "up" if label in ("up", "down") else key == "elevation"
     h = layout.static(field)
+    if key == "elevation" and not (np.abs(h) > 30).any() and layout.find("temperature", "number"):
+        return None  # a model's sea level, under a relief's name
     h[np.abs(h) == 9999] = np.nan
     h = -h if upward else h
     labelled = bool(label) or "standard_name" in field.variable.attrs
@@ -43,13 +43,13 @@ def stated_depth(layout: Layout) -> Array | None:
     if not sea.size and land.size and (not upward or (land.size < h.size and not labelled)):
         layout.note(f"{field.name} has values of one sign, and was taken as positive {other}")
         return -h
-    if not sea.size:
+    if not sea.size and not layout.find("temperature", "number", levels=True):
         raise ValueError(
             f"no coast here: {field.name}, read as positive {'up' if upward else 'down'}, has no "
             f'water. If it is positive {other}, set its attrs["positive"] = "{other}".'
         )
     # Nowhere is the land along a coast mostly as high as the deep sea is deep.
-    if land.size and np.median(land) > max(2500, 2 * np.median(sea)):
+    if land.size and sea.size and np.median(land) > max(2500, 2 * np.median(sea)):
         if field.name.lower() in _EITHER_SIGN and not labelled:
             layout.note(f"{field.name} was taken as positive {other}, from its values")
             return -h
@@ -69,8 +69,11 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
             raise ValueError(
                 f"no coast here: {levels.main.name} has no real value near the surface."
             )
+        if stated is not None and levels.contradicts(stated):
+            layout.note("the bathymetry lies far above the model's wet cells, and was not used")
+            stated = None
         h, unsounded = levels.bottom(stated)
-        mask = _masked_sea(layout, h)
+        mask = _masked_sea(layout, h, vague=bool(wet.all()))
         wet = wet & (True if mask is None else mask) & (True if stated is None else ~(stated <= 0))
         if stated is None and unsounded[wet].mean() > 0.5 and levels.depth[-1] < 1000:
             raise Lacking(
@@ -79,8 +82,9 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
             )
     else:
         assert h is not None
-        mask = _masked_sea(layout, h)
+        mask = _masked_sea(layout, h, vague=False)
         mask = _sea_of_fields(layout) if mask is None else mask
+        mask = _masked_sea(layout, h, vague=True) if mask is None and (h > 0).all() else mask
         wet = h > 0 if mask is None else mask
         # Ground above sea level is a beach that floods if it joins the land, and else a mistake.
         if (wet & (h <= 0)).any():
@@ -98,7 +102,8 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
     return Bathymetry(window.grid, np.where(h > 0, h, np.nan), wet, unsounded)
 
 
-def _masked_sea(layout: Layout, h: Array) -> Mask | None:
+def _masked_sea(layout: Layout, h: Array, *, vague: bool) -> Mask | None:
+    """Return the sea by the mask. One with a ``vague`` name may be of anything: a last resort."""
     field = layout.find("mask", "number", levels=False)
     if field is None:
         return None
@@ -107,6 +112,10 @@ def _masked_sea(layout: Layout, h: Array) -> Mask | None:
     known = field.name.lower() in set(names.RULES["mask"].names.split()) - set(_EITHER_SENSE)
     if known:
         return wet
+    if not (
+        vague or names.is_named(field.variable, "mask") or "standard_name" in field.variable.attrs
+    ):
+        return None
     if (np.abs(values - wet) > 0.01).any() or wet.all() or not wet.any():
         return None  # a mask of something else
     depth = np.clip(np.nan_to_num(h), 0, None)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xctw import seawater
 from xctw.coast.sources.columns import Columns
-from xctw.coast.sources.layout import Field, Lacking, Layout, vertical_coordinate
+from xctw.coast.sources.layout import Field, Lacking, Layout, only_counts, vertical_coordinate
 from xctw.coast.sources.levels import Cells
 from xctw.coast.sources.positions import without_time
 from xctw.coast.sources.tracers import real_values
@@ -30,14 +30,13 @@ def depths(axis: xr.DataArray, lat: Array | float) -> tuple[Array, str]:
     if "units" in axis.attrs and not (measures(axis, "length") or measures(axis, "pressure")):
         raise Lacking(
             f"the levels' {axis.name} has units {axis.attrs['units']!r}, so it is neither depth "
-            "nor pressure (interpolate isopycnal or hybrid layers to fixed depths first)"
+            "nor pressure (correct them, or interpolate isopycnal or hybrid layers to depths)"
         )
-    named = str(axis.name).lower() in names.RULES["pressure"].names.split()
     values = np.asarray(axis.values, dtype=float)
     values = np.where(np.isin(values, (-999, -9999)) | (np.abs(values) > 1e9), np.nan, values)
     if measures(axis, "pressure"):
         return seawater.depth_at(values * conversion(axis, "pressure")[0] / 1e4, lat), ""
-    if (named or names.is_named(axis, "pressure")) and "units" not in axis.attrs:
+    if names.is_pressure(axis) and "units" not in axis.attrs:
         unit, factor = ("dbar", 1) if np.nanmax(values, initial=0) < 12e3 else ("Pa", 1e-4)
         note = f"{axis.name} has no units, and was taken as {unit}"
         return seawater.depth_at(values * factor, lat), note
@@ -61,8 +60,8 @@ class FixedLevels:
         depth = _depths_of(layout, main)
         if depth is None:
             raise Lacking(
-                f"{main.name} has no depths along {main.level} (add them as a coordinate, or name "
-                'them with names={"depth": ...})'
+                f"{main.name} has no depths along {main.level} (add them as a coordinate with "
+                'units, or name them with names={"depth": ...})'
             )
         if not (depth >= -1e-6).all() or len(np.unique(depth)) < len(depth):
             raise ValueError(f"the depths along {main.level} are repeated, NaN or of both signs.")
@@ -96,11 +95,14 @@ class FixedLevels:
         own = _depths_of(self.layout, field) if field.level is not None else None
         if own is not None:
             nearest = np.abs(own[:, None] - self.depth).argmin(axis=0)
-            if (np.abs(own[nearest] - self.depth) < 0.1 * np.diff(self.edges)).all():
+            if (np.abs(own[nearest] - self.depth) < 0.25 * np.diff(self.edges)).all():
                 return nearest
         elif field.size(field.level) == len(self.depth):
-            return np.arange(len(self.depth))
-        raise Lacking(f"{field.name} is not on the {len(self.depth)} levels of {self.main.name}")
+            return np.arange(len(self.depth))[:: -1 if field.top else 1]
+        raise Lacking(
+            f"the {field.size(field.level)} levels of {field.name} cannot be matched to the depths "
+            f"of {self.main.name}'s {len(self.depth)} (add them on {field.level})"
+        )
 
     @cached_property
     def edges(self) -> Array:
@@ -108,7 +110,7 @@ class FixedLevels:
         ds, depth = self.layout.ds, self.depth
         last = 1.5 * depth[-1] - 0.5 * depth[-2]
         axis = vertical_coordinate(ds, self.main.level)
-        assert axis is not None
+        axis = xr.DataArray() if axis is None else axis
         linked = [str({**axis.encoding, **axis.attrs}.get(key, "")) for key in ("bounds", "edges")]
         for name in [*linked, *_EDGES.split()] if not measures(axis, "pressure") else []:
             stated = names.lookup(ds, name)
@@ -202,6 +204,12 @@ class FixedLevels:
         columns = Columns(field, *self.layout.window.stored(cells))
         return columns.compute()[:, self.order(field)]
 
+    def contradicts(self, stated: Array) -> bool:
+        """Tell whether most columns that show their bottom have values far below ``stated``."""
+        count = self.extent[1]
+        shown = self.open_water & (count < len(self.depth))
+        return bool(shown.any() and np.mean(stated[shown] < self.edges[count[shown] - 1] / 2) > 0.5)
+
     def bottom(self, stated: Array | None) -> tuple[Array, Mask]:
         """Return each column's depth, and where it is unknown, given the file's bathymetry."""
         count, edges, size = self.extent[1], self.edges, len(self.depth)
@@ -259,10 +267,17 @@ class FixedLevels:
 
 
 def _depths_of(layout: Layout, field: Field) -> Array | None:
-    axis = vertical_coordinate(layout.ds, field.level)
-    if axis is None:
-        return None
+    ds = layout.ds
+    axis = vertical_coordinate(ds, field.level)
+    if axis is None or only_counts(axis):
+        # NEMO's domain_cfg has only the nominal thicknesses.
+        stated = names.lookup(ds, "e3t_1d drF")
+        if stated is None or (stated := without_time(ds, stated)).dims != (field.level,):
+            return None
+        thickness = si_values(stated, "length")
+        way = 1 if thickness[0] <= thickness[-1] else -1
+        return np.cumsum(thickness[::way])[::way] - thickness / 2
     lat = layout.window.grid.lat
-    depth, note = depths(without_time(layout.ds, axis), float(lat[len(lat) // 2].mean()))
+    depth, note = depths(without_time(ds, axis), float(lat[len(lat) // 2].mean()))
     layout.note(note)
     return depth

@@ -1,15 +1,23 @@
 """Joining a model's output with its separate grid file."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from xctw.coast import sphere
 from xctw.coast.sources.layout import is_vertical
-from xctw.coast.sources.positions import Positions, axis_of, find_positions, main_field
-from xctw.conventions import times
+from xctw.coast.sources.positions import (
+    Positions,
+    axis_of,
+    find_positions,
+    main_field,
+    without_time,
+)
+from xctw.conventions import names, times
 
+_MOVING = ("temperature", "salinity", "sea_level", "u", "v", "stress_u", "stress_v")
 _FIX = "Pass the run's own grid, with the same selection made in both."
 
 
@@ -21,6 +29,9 @@ def with_grid(ds: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
     grid = grid.drop_vars(
         [dim for dim in grid.dims if dim in grid.variables and grid[dim].ndim > 1]
     )
+    for dim in [dim for dim in grid.indexes if dim in ds.coords and not ds[dim].ndim]:
+        if not is_vertical(grid, dim):  # a single row or column was selected
+            grid = grid.isel({dim: _nearest(ds[dim].values[None], grid[dim].values)}).squeeze(dim)
     field, grid_field = main_field(ds), main_field(grid)
     theirs = None if grid_field is None else find_positions(grid, grid_field)
     if field is not None and theirs is not None:
@@ -30,7 +41,9 @@ def with_grid(ds: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
         d for d in grid.dims if d in ds.dims and is_vertical(grid, d) and not _same(ds, grid, d)
     ]
     grid = grid.rename({dim: f"{dim}_grid" for dim in levels})
-    have = {str(name).lower() for name in ds.variables}
+    # A history file may serve as the grid, but its first record must not pass for the run's.
+    moving = [name for key in _MOVING for group in names.candidates(grid, key) for name in group]
+    have = {str(name).lower() for name in (*ds.variables, *moving)}
     return ds.assign({
         name: variable
         for name, variable in grid.variables.items()
@@ -52,14 +65,25 @@ def _matched(
     ours = find_positions(ds, field)
     free = [d for d in field.dims if not times.is_time(ds, d) and not is_vertical(ds, d)]
     plane = ours.plane if ours else sorted(free[-2:], key=lambda dim: axis_of(ds, dim) or 0)
-    if None in (*plane, *theirs.plane) or len(plane) < 2:
+    if None in theirs.plane:
         return grid
+    if None in plane or len(plane) < 2:
+        raise ValueError(
+            f"{field.name} lies on one line of the grid, and grid= on all of it. {_FIX}"
+        )
     if set(plane) == set(theirs.plane):
         plane = theirs.plane
+    # The grid file may cover more than the run's subset, or be in another order.
     if ours and ours.on_axes and theirs.on_axes:
-        # A subset was downloaded, and the grid file covers more.
         own, other = (_axes(positions) for positions in (ours, theirs))
         grid = grid.isel({d: _nearest(own[k], other[k]) for k, d in enumerate(theirs.plane)})
+    else:
+        for dim, grid_dim in zip(plane, theirs.plane, strict=True):
+            if dim in ds.indexes and grid_dim in grid.indexes:
+                own, other = [ds[dim].values], [grid[grid_dim].values]
+                renumbered = len(own[0]) == len(other[0]) and np.ptp(own[0] - other[0]) < 1e-6
+                if not (renumbered and np.abs(own[0] - other[0]).max() <= 1):  # from 0 or from 1
+                    grid = grid.isel({grid_dim: _nearest(own[0], other[0])})
     for dim, grid_dim in zip(plane, theirs.plane, strict=True):
         if ds.sizes[dim] != grid.sizes[grid_dim]:
             raise ValueError(
@@ -67,7 +91,8 @@ def _matched(
                 f"grid=. {_FIX}"
             )
     if ours and not ours.on_axes and not theirs.on_axes and ours.world.axes == theirs.world.axes:
-        _check_alike(ours, theirs)
+        x, y = (without_time(grid, grid[v.name]) for v in (theirs.x, theirs.y))
+        _check_alike(ours, replace(theirs, x=x, y=y))
     grid = grid.drop_vars([dim for dim in theirs.plane if dim in grid.indexes and ours])
     return grid.rename(
         {old: new for old, new in zip(theirs.plane, plane, strict=True) if old != new}
@@ -80,10 +105,10 @@ def _axes(positions: Positions) -> list[np.ndarray]:
 
 def _nearest(wanted: np.ndarray, axis: np.ndarray) -> slice | np.ndarray:
     """Return where ``wanted`` lies on ``axis``, whatever their ranges of longitude."""
-    period = 360 if np.abs(axis).max() <= 720 else np.inf
     cell = np.abs(np.diff(axis)).min(initial=1)
-    key, asked = (np.mod(values + cell / 4, period) for values in (axis, wanted))
-    key, asked = (key, asked) if period == 360 else (axis, wanted)
+    key, asked = axis.astype(float), wanted.astype(float)
+    if asked.min() < key.min() - cell / 2 or asked.max() > key.max() + cell / 2:
+        asked = (asked - key.min() + cell / 2) % 360 + key.min() - cell / 2
     order = np.argsort(key)
     index = order[np.searchsorted(key[order], asked - 0.1 * cell).clip(max=len(axis) - 1)]
     if np.abs(key[index] - asked).max() > 0.1 * cell:

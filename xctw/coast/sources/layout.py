@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from xctw.coast.sources.positions import Plane, Positions, axis_of, is_data
+from xctw.coast.sources.positions import Plane, Positions, axis_of, is_data, without_time
 from xctw.coast.sources.window import Window
 from xctw.conventions import names, times
 from xctw.conventions.constants import Array
@@ -32,6 +32,7 @@ class Field:
     others: tuple[Hashable, ...]
     level: Hashable | None
     plane: Plane
+    top: int = 0  # the index of the level nearest the surface
 
     @property
     def name(self) -> str:
@@ -52,10 +53,10 @@ class Field:
         return self.isel(self.time, slice(records[0], records[-1] + 1) if unbroken else records)
 
     def without_level(self) -> "Field":
-        """Return a surface field without the single level that some products give it."""
+        """Return a surface field without the levels that a product, or `where`, gave it."""
         if self.level is None:
             return self
-        return replace(self, variable=self.variable.isel({self.level: 0}), level=None)
+        return replace(self, variable=self.variable.isel({self.level: self.top}), level=None)
 
 
 def in_si(stored: np.ndarray, kind: str, factor: float, offset: float) -> Array:
@@ -67,18 +68,29 @@ def in_si(stored: np.ndarray, kind: str, factor: float, offset: float) -> Array:
     return values
 
 
+def only_counts(axis: xr.DataArray) -> bool:
+    """Tell whether ``axis`` holds the numbers of levels, as far as values and units show."""
+    if measures(axis, "length") or measures(axis, "pressure") or axis.size < 2:
+        return False
+    if names.is_named(axis, "depth") or names.is_pressure(axis):
+        return False
+    values = np.unique(axis.values)
+    return bool((values % 1 == 0).all() and set(np.diff(values)) in ({1}, {2}, {3}))
+
+
 def vertical_coordinate(ds: xr.Dataset, dim: Hashable) -> xr.DataArray | None:
     """Return the depths, heights or pressures along ``dim``, if there are any."""
 
     def fits(variable: xr.Variable) -> bool:
-        return [d for d in variable.dims if d == dim or not times.is_time(ds, d)] == [dim]
+        dims = [d for d in variable.dims if d == dim or not times.is_time(ds, d)]
+        return dims == [dim] and variable.dtype.kind in "fiu"
 
     own = ds[dim] if dim in ds.variables else None
     marked = own is not None and (
         "positive" in own.attrs or names.attribute(own, "axis") == "z" or measures(own, "pressure")
     )
     options = [
-        (names.is_named(ds[name], key), name == dim, -rank, ds[name])
+        (names.is_named(ds[name], key), not only_counts(ds[name]), name == dim, -rank, ds[name])
         for rank, (key, name) in enumerate(
             (key, name)
             for key in ("depth", "pressure")
@@ -88,7 +100,7 @@ def vertical_coordinate(ds: xr.Dataset, dim: Hashable) -> xr.DataArray | None:
         if fits(ds.variables[name])
     ]
     if options:
-        return max(options, key=lambda option: option[:3])[-1]
+        return max(options, key=lambda option: option[:4])[-1]
     unlabelled = own is not None and _VERTICAL.fullmatch(str(dim).lower()) and own.dtype.kind == "f"
     return own if marked or unlabelled else None
 
@@ -134,7 +146,20 @@ class Layout:
                 f"{found.name} lies on {found.dims}, but must lie on the grid of "
                 f"{self.positions.x.name} and {self.positions.y.name}, {self.positions.plane}."
             )
+        if found is None and levels is False and key in ("sea_level", "bathymetry"):
+            return self._spread_over_levels(key, kind)
         return None if found is None else self.field(found, kind)
+
+    def _spread_over_levels(self, key: str, kind: str) -> Field | None:
+        """Return a surface field that masking with `where` has repeated at every level."""
+        field = self.find(key, kind, levels=True)
+        if field is None:
+            return None
+        start = min(field.top, field.size(field.level) - 2)
+        step = np.diff(self.read(field.isel(field.level, slice(start, start + 2))), axis=0)
+        if (np.abs(step) > 0).any() or field.name.lower() == "h":  # MOM6's thickness:
+            return None
+        return field.without_level()
 
     def field(self, variable: xr.DataArray, kind: str) -> Field:
         """Sort out the dimensions of ``variable``, which may be on a staggered grid."""
@@ -159,7 +184,9 @@ class Layout:
         others = tuple(dim for dim in left if dim not in single)
         bare = xr.DataArray(variable.variable.isel(dict.fromkeys(single, 0)), name=variable.name)
         bare.encoding = variable.encoding
-        return Field(bare, kind, time, others, level, (plane[0], plane[1]))
+        depth = None if level is None else vertical_coordinate(ds, level)
+        top = 0 if depth is None else int(np.abs(without_time(ds, depth).values).argmin())
+        return Field(bare, kind, time, others, level, (plane[0], plane[1]), top)
 
     def read(self, field: Field, record: int = 0) -> Array:
         """Return one record of a field in the window, in SI, as (level, j, i)."""
@@ -180,7 +207,8 @@ def further_dimension(field: Field) -> str:
     """Say that a field has a dimension too many."""
     return (
         f"{field.name} lies on {field.variable.dims}. Select one entry of any further dimension, "
-        "and crop with isel, which unlike where leaves the grid's variables as they are."
+        'or name it with names={"time": ...} if it counts the records. Crop with isel, which '
+        "unlike where leaves staggered variables as they are."
     )
 
 
@@ -188,7 +216,7 @@ def parameter(ds: xr.Dataset, aliases: str) -> Array | None:
     """Return a model's parameter, from a variable or else a global attribute."""
     variable = names.lookup(ds, aliases)
     if variable is not None and variable.dtype.kind in "fiu":
-        variable = variable.isel({dim: 0 for dim in variable.dims if times.is_time(ds, dim)})
+        variable = without_time(ds, variable)
         # Masking a Dataset with `where` spreads its parameters over the grid.
         spread = [d for d in variable.dims if axis_of(ds, d) is not None and not is_vertical(ds, d)]
         variable = variable.max(spread) if spread else variable

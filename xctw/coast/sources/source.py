@@ -4,6 +4,7 @@ from functools import cached_property
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xctw.coast.place import Box
@@ -18,16 +19,28 @@ from xctw.coast.sources.window import window
 from xctw.coast.transects import Bathymetry
 from xctw.conventions import names, times
 from xctw.conventions.constants import Array, Index, coriolis
-from xctw.conventions.units import si_values
+from xctw.conventions.units import measures, si_values
 from xctw.seawater import Kinds
 
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 
 
 def opened(ds: object, role: str) -> xr.Dataset:
-    """Return the Dataset ``ds``, lazily unpacked if it was opened without decoding."""
+    """Return the Dataset ``ds``, with numbers that are text or still packed (lazily) decoded."""
     if not isinstance(ds, xr.Dataset):
         raise TypeError(f"{role} must be a Dataset, not {type(ds).__name__}. Open it first.")
+    for name, variable in ds.variables.items():
+        # A row of units turns a table's columns into text.
+        if (
+            variable.ndim == 1
+            and variable.dtype.kind in "OUT"
+            and name not in ds.indexes
+            and not variable.chunks
+        ):
+            numbers = pd.to_numeric(pd.Series(variable.values, dtype=object), errors="coerce")
+            if numbers.notna().mean() > 0.5:
+                ds = ds.assign({name: (variable.dims, numbers.to_numpy(float), variable.attrs)})
+    ds = times.on_one_axis(ds)
     packed = {name: v for name, v in ds.variables.items() if _PACKING & set(v.attrs)}
     if not packed:
         return ds
@@ -160,9 +173,11 @@ class Source:
         """Return f, for a grid in metres or a model whose f is not that of its latitudes."""
         field = self.layout.find("f", "frequency", levels=False)
         if not self.grid.world.centre:
-            if field is None or (f := self.layout.read(field)[0]).shape != self.grid.shape:
+            if field is None or (
+                "units" in field.variable.attrs and not measures(field.variable, "frequency")
+            ):
                 return None
-            expected = coriolis(self.grid.lat)
+            f, expected = self.layout.read(field)[0], coriolis(self.grid.lat)
             differs = np.abs(f - expected) > 0.05 * np.abs(expected) + 1e-6
             if differs.mean() < 0.5 or not np.nanmax(np.abs(f)) < 2e-4:
                 return None

@@ -1,7 +1,7 @@
 """Where the components of a current or a stress lie among the tracer cells, and their way."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -39,11 +39,13 @@ class Component:
     """A field that points along ``axis``: 1 for the grid's x and 0 for its y.
 
     ``at`` holds, for its rows and its columns, their places among the tracers' stored ones.
+    ``side`` is 1 if each point is known to lie after the cell of its index, -1 if before, else 0.
     """
 
     field: Field
     axis: int
     at: tuple[Array, Array]
+    side: int = 0
 
     @property
     def staggered(self) -> tuple[bool, bool]:
@@ -124,7 +126,8 @@ def place(layout: Layout, field: Field, axis: int, wet: Mask) -> Component:
             f"{field.name} has {(len(same[0]), len(same[1]))} points and the tracers {sizes}, with "
             "no positions to match them by"
         )
-    return Component(field, axis, (at[0], at[1]))
+    along = (at[0], at[1])[axis]
+    return Component(field, axis, (at[0], at[1]), int(np.sign(along[0])) * (abs(along[0]) == 0.5))
 
 
 def _by_axes(ds: xr.Dataset, own: object, theirs: object, between: bool) -> Array | None:
@@ -199,23 +202,29 @@ def _by_land(layout: Layout, field: Field, axis: int, across: Array, wet: Mask) 
         {witness.time: -1, witness.level: 0, **dict.fromkeys(witness.others, 0)},
         missing_dims="ignore",
     )
-    scores = []
+    scores, sides = [], []
     for option in options if len(shore) and None not in field.plane else []:
         faces = option.faces(layout, shore)
-        at = {
-            dim: xr.Variable("face", index[faces.exists])
-            for dim, index in zip(field.plane, (faces.rows, faces.columns), strict=True)
-        }
-        values = np.nan_to_num(variable.compute().isel(at).values)
+        stored = (xr.Variable("face", index[faces.exists]) for index in (faces.rows, faces.columns))
+        values = variable.compute().isel(dict(zip(field.plane, stored, strict=True))).values
+        values = np.nan_to_num(values)
         closed = ~wet.ravel()[faces.beside[faces.exists]].all(axis=-1)
         filler = 0 if fits or not closed.any() else np.median(values[closed])
-        scores.append(np.mean((np.abs(values - filler) < 1e-6) == closed) if values.size else 0)
-    if not scores or abs(scores[0] - scores[1]) < 0.02:
-        if not _is_nemo(layout, field):
-            side = "before" if usual < 0 else "after"
-            layout.note(f"{field.name} was taken to lie half a cell {side} the tracer of its index")
-        return options[0]
-    return options[int(np.argmax(scores))]
+        blank = np.abs(values - filler) < 1e-6
+        scores.append(np.mean(blank == closed) if values.size else 0)
+        # Only a closed face under a sea cell's own index proves the side. One under a land
+        # cell's index is also what a thinned or an averaged field has.
+        own = (faces.rows, faces.columns)[axis] == layout.window.stored(shore)[axis][:, None]
+        proof = blank[closed & own[faces.exists]]
+        if len(proof) > 2 and proof.mean() > 0.9 and blank[~closed].sum() < 0.5 * (~closed).sum():
+            sides.append(int(np.sign(option.at[axis][0])))
+    side = sides[0] if len(sides) == 1 else 0
+    if scores and abs(scores[0] - scores[1]) >= 0.02:
+        return replace(options[int(np.argmax(scores))], side=side)
+    if not _is_nemo(layout, field):
+        where = "before" if usual < 0 else "after"
+        layout.note(f"{field.name} was taken to lie half a cell {where} the tracer of its index")
+    return options[0]
 
 
 def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Array, Array]:
@@ -240,19 +249,22 @@ def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Arr
                 'degrees, set its attrs["units"] = "degrees".'
             )
     else:
-        along_i, along_j = along_i * _way(layout, pair[0]), along_j * _way(layout, pair[1])
+        ways = [_way(layout, component) for component in pair]
+        handed = int(np.sign(np.median(sphere.dot(np.cross(along_i, along_j), points))))
         if layout.window.across == 1:
-            along_i = np.cross(along_j, points)
-        elif (
-            layout.window.across is None
-            and (sphere.dot(np.cross(along_i, along_j), points) < 0).any()
-        ):
+            along_i = np.cross(along_j * (ways[1] or 1), points)
+        elif layout.window.across == 0:
+            along_i = along_i * (ways[0] or 1)
+        elif ways[0] * ways[1] == -handed or (not any(ways) and handed < 0):
             raise Lacking(
-                "one of the grid's axes was reversed, and there is no angle to say which way "
+                "one of the grid's axes seems reversed, and there is no angle to say which way "
                 f"{first.field.name} points"
             )
+        else:  # y is to the left of x, so either axis gives the other
+            along_i = along_i * (ways[0] or ways[1] * handed or 1)
         angle = sphere.angle_from_east(points, along_i)
-        if np.abs(np.sin(angle / 2)).max() > 0.02 and not _is_nemo(layout, first.field):
+        proven = _is_nemo(layout, first.field) and any(ways)
+        if np.abs(np.sin(angle / 2)).max() > 0.02 and not proven:
             layout.note(
                 f"there is no angle, so {first.field.name} was taken to point along the grid's rows"
             )
@@ -262,8 +274,8 @@ def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Arr
 
 
 def _way(layout: Layout, component: Component) -> int:
-    """Return -1 if the axis that a component points along is stored backward, and else 1."""
+    """Return -1 if the axis that a component points along is stored backward, 1 if not, or 0."""
     dim = layout.positions.plane[component.axis]
     if dim in layout.ds.indexes and layout.ds[dim].dtype.kind in "fiu" and layout.ds.sizes[dim] > 1:
         return 1 if np.median(np.diff(layout.ds[dim].values.astype(float))) > 0 else -1
-    return -1 if _is_nemo(layout, component.field) and component.at[component.axis][0] < 0 else 1
+    return component.side if _is_nemo(layout, component.field) else 0

@@ -77,6 +77,12 @@ def window(positions: Positions, box: Box | None, *, thin: bool = False) -> Wind
     for variable, values in ((positions.x, lon), (positions.y, lat)):
         if not np.isfinite(values).all() or (values is lat and np.abs(lat).max() > 90.01):
             raise ValueError(f"the axis {variable.name} has NaN or impossible values.")
+        steps = np.diff(np.sort(values))
+        if np.mean(steps < 0.01 * np.quantile(steps, 0.9)) > 0.1:
+            raise ValueError(
+                f"many values of {variable.name} are nearly repeated, as when files whose axes "
+                'differ by rounding are merged. Use join="override", or pass the one as grid=.'
+            )
     west, east, south, north = box or (-180, 180, -90, 90)
     lat, rows = np.unique(lat, return_index=True)
     inside = (lat >= south) & (lat <= north)
@@ -180,6 +186,13 @@ def _widened(lon: Array, lat: Array, world: sphere.World) -> Window:
         raise ValueError(
             f"the grid has only {len(line)} points, too few to find a coast in. Pass a wider part "
             "of it, or pass this Dataset as hydrography= to the sections of a relief."
+        )
+    steps, chord = np.diff(line, axis=0), line[-1] - line[0]
+    if not (steps @ chord > 0.5 * np.linalg.norm(steps, axis=1) * np.linalg.norm(chord)).all():
+        raise ValueError(
+            "the positions lie along one dimension, but not along one line, so they are neither a "
+            "grid nor a ready-cut section. Make a grid of a table, as in "
+            'table.set_index(["lat", "lon"]).to_xarray(). Unstructured meshes are not read.'
         )
     ahead = np.gradient(line, axis=0)
     # Wide enough that a great circle from the coast stays within it.
