@@ -5,6 +5,7 @@ on their join FILES.all, and prints its seconds and peak memory.
 """
 
 import json
+import os
 import resource
 import sys
 import time
@@ -59,7 +60,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", xctw.FlagWarning)
     folder, files, way = (*sys.argv[1:], "dask")[:3]
     job(opened(folder, 1).isel(time=[0, 1]))  # so that imports and compilation are not timed
-    start = time.perf_counter()
+    start, used = time.perf_counter(), os.times().user
     ds = (
         opened(folder, int(files))
         if way != "unchunked"
@@ -69,6 +70,7 @@ if __name__ == "__main__":
     unit = 1 if sys.platform == "darwin" else 1024
     measured = {
         "seconds": time.perf_counter() - start,
+        "cpu": os.times().user - used,
         "bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit,
         "archive": ds.nbytes,
         "finite": bool(waves.amplitude.notnull().all()),

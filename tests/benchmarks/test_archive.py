@@ -25,8 +25,8 @@ def measured(folder, files, *way):
     command = [sys.executable, archive.__file__, folder, str(files), *way]
     run = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
     print(
-        f"\n{run['time']} days, {run['section']} sections, {run['archive'] / 1e9:.1f} GB "
-        f"{' '.join(way)}: {run['seconds']:.0f} s, peak {run['bytes'] / 1e9:.2f} GB"
+        f"\n{run['time']} days, {run['section']} sections, {run['archive'] / 1e9:.1f} GB"
+        f"{', unchunked' * len(way)}: {run['seconds']:.0f} s, peak {run['bytes'] / 1e9:.2f} GB"
     )
     assert run["finite"]
     return run
@@ -36,12 +36,16 @@ def test_memory_is_flat_and_time_linear(folder):
     short, middle, long = (measured(folder, files) for files in (FILES // 10, FILES // 2, FILES))
     assert long["archive"] > 8e9
     assert long["bytes"] < 1.5e9
-    assert long["bytes"] < 1.3 * short["bytes"]
+    # Open files and dask's graph grow with the record. Holding its pressure would add half its size.
+    assert long["bytes"] - short["bytes"] < 0.03 * (long["archive"] - short["archive"])
+    # By processor time, since the longer records drop out of the disk cache.
     early, late = (
-        (b["seconds"] - a["seconds"]) / (b["time"] - a["time"])
+        (b["cpu"] - a["cpu"]) / (b["time"] - a["time"])
         for a, b in ((short, middle), (middle, long))
     )
-    print(f"a further day costs {early * 1e3:.0f} ms, and later {late * 1e3:.0f} ms")
+    print(
+        f"a further day costs {early * 1e3:.0f} ms of processor time, and later {late * 1e3:.0f} ms"
+    )
     assert late < 1.4 * early
 
 

@@ -13,11 +13,11 @@ from xctw.coast.sources.layout import Field, Lacking
 from xctw.coast.sources.source import Source
 from xctw.coast.stations import Stations
 from xctw.coast.stratification import Offshore, Stratification, profiles
+from xctw.coast.time_sums import time_sums
 from xctw.coast.transects import Transects
 from xctw.conventions import times
 from xctw.conventions.constants import Index
 from xctw.conventions.labels import NO_PRESSURE, labelled, level_coordinate
-from xctw.progress import dask_bar
 
 # The bytes of one chunk of the input above which a machine may run out of memory.
 _LARGE_CHUNK = 500e6
@@ -75,24 +75,24 @@ def contents(
         if lacks and months is None:
             note(f"{' and '.join(lacks)}, so these sections give modes, but no pressure to project")
 
-    first = pressure.mean if pressure and pressure.is_large else None
+    first = [pressure.sums] if pressure and pressure.is_large else []
     if hydrography is None:  # both means in one pass
         chosen = offshore_cells(source, lines, offshore)
+        step = sampling.step if first else None
         columns = mean_columns(
-            source, distinct(chosen)[0], records=records, months=months, also=first
+            source, distinct(chosen)[0], records=records, months=months, step=step, also=first
         )
         water = profiles(own_layers(source, chosen, columns), where.depth, where.deepest)
-        mean = columns.also
+        totals = columns.also
     else:
         water = stratification_at(hydrography, where, source.layout.notes)
-        with dask_bar("mean pressure"):
-            mean = None if first is None else first.compute()
+        totals = time_sums(*first) if first else []
 
     coords: dict[Hashable, xr.Variable] = {}
     if pressure:
         dims = ("time", "section", "x", "level")
         fields["pressure"] = labelled(
-            "pressure", dims, pressure.anomaly(mean), source=source.state[1]
+            "pressure", dims, pressure.anomaly(*totals), source=source.state[1]
         )
         if not sampling.layers.sounded.all():
             note("the levels end above the bottom in places, where its pressure is NaN")

@@ -45,7 +45,8 @@ class Sampling:
         present = [field for field in fields if field]
         self.main = max(present, key=lambda field: field.time is not None, default=None)
         self.time = self.main.time if self.main else None
-        self._records = records_per_chunk(self.main, len(self.cells)) if self.main else 1
+        #: The number of records in a chunk.
+        self.step = records_per_chunk(self.main, len(self.cells)) if self.main else 1
 
     def _found(self, key: str) -> Field | None:
         variable = names.find(self.source.ds, key, is_data)
@@ -81,14 +82,14 @@ class Sampling:
             raise ValueError(further_dimension(field))
         if field.time != self.time:
             raise Lacking(f"{field.name} is not on the same times, {self.time}, as the rest")
-        return Columns(field, *(at or self.source.layout.window.stored(self.cells)), self._records)
+        return Columns(field, *(at or self.source.layout.window.stored(self.cells)), self.step)
 
     def assemble(self, sample: Sampler, levels: int = 0, reach: int | None = None) -> da.Array:
         """Assemble a field (time, section, x[, level]) block by block, out to ``reach`` points."""
         present = self.transects.present[:, :reach]
         number = np.arange(self.transects.present.size).reshape(len(present), -1)[:, :reach]
         assert self.main is not None
-        each = self.main.size(self.time) / self._records * -(-number.shape[1] // _BLOCK[1])
+        each = self.main.size(self.time) / self.step * -(-number.shape[1] // _BLOCK[1])
         sections = max(_BLOCK[0], -(-len(number) // max(int(_MOST_CHUNKS / each), 1)))
         rows = []
         for k in range(0, len(number), sections):

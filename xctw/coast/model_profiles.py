@@ -1,5 +1,6 @@
 """Stratification from columns of gridded temperature and salinity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import dask.array as da
@@ -11,12 +12,12 @@ from xctw.coast.sources.layout import Field
 from xctw.coast.sources.source import Source
 from xctw.coast.sources.tracers import check_range
 from xctw.coast.stratification import Axes, Layers, month_axis
+from xctw.coast.time_sums import time_sums
 from xctw.coast.transects import Transects
 from xctw.conventions import times
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, mark
 from xctw.conventions.labels import carried_coords
-from xctw.progress import dask_bar
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class MeanColumns:
     gaps: Mask
     axes: Axes
     source: str
-    also: Array | None
+    also: list[np.ndarray]
 
 
 def both_tracers(*tracers: Array) -> tuple[Array, Array]:
@@ -63,11 +64,12 @@ def mean_columns(
     *,
     records: Index | None = None,
     months: Index | None = None,
-    also: da.Array | None = None,
+    step: int | None = None,
+    also: Sequence[da.Array] = (),
 ) -> MeanColumns:
     """Average the tracers at ``cells`` over ``records``, or else keep each of the ``months``.
 
-    ``also`` is computed in the same pass over the files.
+    The arrays ``also``, with a chunk for every ``step`` records, are summed in the same pass.
     """
     fields, main = source.tracers, source.tracers[0]
     if len({(field.time, field.others) for field in fields}) > 1:
@@ -79,12 +81,12 @@ def mean_columns(
         fields, axes = _by_month(fields, months), month_axis(months) | axes
     elif records is not None:
         fields = [field.at(records) for field in fields]
-    stored, step = source.layout.window.stored(cells), records_per_chunk(fields[0], len(cells))
+    stored = source.layout.window.stored(cells)
+    step = step or records_per_chunk(fields[0], len(cells))
     columns = [Columns(field, *stored, step) for field in fields]
     picks = [held.pick(np.arange(len(cells))) for held in columns]
-    sums = combine(_sums, picks, (3, *columns[0].shape)).sum(axis=0)
-    with dask_bar("time means"):
-        (count, *totals), computed = da.compute(sums, also)
+    own, *computed = time_sums(combine(_sums, picks, (3, *columns[0].shape)), *also)
+    count, *totals = own
     order = source.levels.order(main)
     if not count.all():  # perhaps the units: look at one record to say so
         for field in fields:

@@ -36,28 +36,35 @@ def pressure_lacks(sampling: Sampling) -> list[str]:
 
 
 class Pressure:
-    """The full pressure (time, section, x, level) and its mean over ``records``, both lazy."""
+    """The full pressure (time, section, x, level), and what its mean over ``records`` needs.
+
+    ``sums`` has, for each chunk in time, the sum of the real records and their count: as one
+    complex array, which halves the graph.
+    """
 
     def __init__(self, sampling: Sampling, records: Index | None) -> None:
         self._full = _on_sections(sampling, None)
         during = self._full if records is None else _on_sections(sampling, records)
-        total = during.map_blocks(
-            _sum_and_count, chunks=((1,) * during.numblocks[0], *during.chunks[1:]), dtype=complex
-        ).sum(axis=0, split_every=4)
-        self.mean = total.real / da.maximum(total.imag, 1)
+        chunks = ((1,) * during.numblocks[0], *during.chunks[1:])
+        self.sums = during.map_blocks(_sum_and_count, chunks=chunks, dtype=complex)
         #: Whether the mean must be computed first. In one graph with the anomaly, dask would keep
         #: every chunk of the record until it was known.
         self.is_large = self._full.nbytes > HELD_BYTES
 
-    def anomaly(self, mean: Array | None) -> da.Array:
-        """Return the anomaly, given the mean if that has been computed."""
-        return self._full - (self.mean if mean is None else da.from_array(mean, self.mean.chunks))
+    def anomaly(self, total: np.ndarray | None = None) -> da.Array:
+        """Return the anomaly, given the ``total`` of ``sums`` if that has been computed."""
+        summed = self.sums.sum(axis=0) if total is None else total
+        mean = summed.real / np.maximum(summed.imag, 1)
+        return self._full - (mean if total is None else da.from_array(mean, self.sums.chunks[1:]))
 
 
 def _sum_and_count(values: Array) -> np.ndarray:
-    """Return the sum and the count of the real records as one complex array, to halve the graph."""
-    real = np.isfinite(values)
-    return np.where(real, values, 0).sum(axis=0, keepdims=True) + 1j * real.sum(axis=0)
+    total = np.zeros((1, *values.shape[1:]), dtype=complex)
+    for record in values:
+        real = np.isfinite(record)
+        np.add(total.real, record, out=total.real, where=real)
+        total.imag += real
+    return total
 
 
 def _on_sections(sampling: Sampling, records: Index | None) -> da.Array:

@@ -16,7 +16,8 @@ from xctw.conventions.constants import Array, Index
 from xctw.conventions.units import conversion
 
 _TILE = 32  # cells along a side, unless the storage has larger chunks
-_CHUNK_BYTES = 32e6
+_READ_BYTES = 32e6
+_CHUNK_BYTES = 16e6
 # Records are joined into longer chunks once there would be more than this many.
 _FEW_CHUNKS = 64
 
@@ -184,5 +185,5 @@ def _records_read(field: Field) -> int:
     """Return how many records of one tile to read at once from a file opened without chunks."""
     tile = math.prod(np.count_nonzero(_tile_numbers(field, axis) == 0) for axis in (0, 1))
     stored = _stored_chunk(field, field.time)
-    records = _CHUNK_BYTES / (8 * _values_per_column(field) * max(int(tile), 4096))
+    records = _READ_BYTES / (8 * _values_per_column(field) * max(int(tile), 4096))
     return stored * max(int(records / stored), 1)
