@@ -36,7 +36,7 @@ def test_memory_is_flat_and_time_linear(folder):
     short, middle, long = (measured(folder, files) for files in (FILES // 10, FILES // 2, FILES))
     assert long["archive"] > 8e9
     assert long["bytes"] < 1.5e9
-    # Open files and dask's graph grow with the record. Holding its pressure would add half its size.
+    # Open files and dask's graph grow with the record. Its pressure would add half its size.
     assert long["bytes"] - short["bytes"] < 0.03 * (long["archive"] - short["archive"])
     # By processor time, since the longer records drop out of the disk cache.
     early, late = (
