@@ -97,6 +97,11 @@ def test_a_reference_period_is_all_that_is_read(run, length, calendar):
     assert_allclose(anomaly, whole[15] - whole[3:12].mean("time"), atol=1e-6)
 
 
+def test_a_reference_period_that_is_missing_gives_no_anomaly(run, length):
+    ds = run.assign(zos=run.zos.where(run.time >= run.time[3]))
+    assert ds.ctw.sections(reference=slice(None, "2001-01-22"), **im.PLACE).pressure.isnull().all()
+
+
 def test_ready_made_modes_spare_the_pass_for_n2(run):
     ds, reads = counted(run)
     modes = run.ctw.sections(**im.PLACE).ctw.modes(2)

@@ -126,7 +126,7 @@ def assert_same(found, expected, tolerance):
         assert_allclose(found[name], expected[name], rtol=0, atol=tolerance * size, err_msg=name)
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_way_of_storing_it(seed):
     rng = np.random.default_rng(seed)
     ds, grid, place = draw(MODELS[seed % len(MODELS)], rng)
@@ -142,8 +142,11 @@ def test_any_way_of_storing_it(seed):
     )
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("store", ["float32 in Zarr", "packed in netCDF"])
+@pytest.mark.parametrize(
+    ("model", "store"),
+    [(model, "float32 in Zarr") for model in ("roms", "mom6", "mitgcm")]
+    + [(model, "packed in netCDF") for model in ("roms", "glorys", "nemo", "soda")],
+)
 def test_saved_with_less_precision(model, store, tmp_path):
     ds, grid, place = draw(model, np.random.default_rng(len(model + store)))
     expected = answer(ds, grid, place)

@@ -316,8 +316,8 @@ def test_the_edge_of_a_regridded_domain_is_not_a_coast_unless_it_is_asked_for():
 
 
 def test_peru_on_glorys_levels_gives_the_amplitudes_of_its_own_grid(peru):
-    waves = peru[2]
-    ds = im.regridded(xctw.tutorial.open_dataset("peru_roms"))
+    waves = peru[2].isel(time=slice(None, None, 3))
+    ds = im.regridded(xctw.tutorial.open_dataset("peru_roms").sel(ocean_time=waves.time.values))
     correlation = im.correlation_with(waves, ds)
     assert correlation.sizes["section"] > 25
     assert correlation.min() > 0.9

@@ -54,7 +54,7 @@ class Pressure:
     def anomaly(self, total: np.ndarray | None = None) -> da.Array:
         """Return the anomaly, given the ``total`` of ``sums`` if that has been computed."""
         summed = self.sums.sum(axis=0) if total is None else total
-        mean = summed.real / np.maximum(summed.imag, 1)
+        mean = summed.real / np.where(summed.imag > 0, summed.imag, np.nan)
         return self._full - (mean if total is None else da.from_array(mean, self.sums.chunks[1:]))
 
 
