@@ -1,5 +1,11 @@
 """Set-up shared by the tests and the examples in the docstrings."""
 
+import os
+
+# With a test process on every core, further threads only fight. Set before NumPy is imported.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest

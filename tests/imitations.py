@@ -249,7 +249,7 @@ def mitgcm(ocean):
             "VVEL": (("time", "k", "j_g", "i"), zero(ocean.current(-0.5, 0, axis=0)), attrs("m/s")),
         },
         {
-            "time": np.arange(4) * np.timedelta64(86400, "s"),
+            "time": np.arange(4) * np.timedelta64(86400 * 10**9, "ns"),
             "i": np.arange(nx),
             "j": np.arange(ny),
             "k": np.arange(len(CENTRES)),

@@ -147,7 +147,7 @@ def test_skipped_levels_are_not_summed_by_their_thickness():
 
 def test_missing_values_near_the_surface_and_in_one_record_are_not_land():
     ds = im.glorys(Ocean())
-    expected = ds.ctw.sections(**PLACE)
+    expected = ds.ctw.sections(**PLACE).compute()
     ds.thetao[:, 0, ::2] = np.nan
     ds.so[0, :, 15:25] = np.nan
     found = ds.ctw.sections(**PLACE)
