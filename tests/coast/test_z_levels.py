@@ -204,6 +204,8 @@ def test_it_says_what_can_be_had_without_salinity_or_sea_level():
         assert "v" in sections
         with pytest.raises(ValueError, match=f"cut from, there is no {noun}"):
             sections.ctw.project(sections.ctw.modes(1))
+    with pytest.raises(ValueError, match="levels of so cannot be matched"):  # a surface salinity
+        ds.assign(so=ds.so.isel(depth=0, drop=True)).ctw.sections(**PLACE)
     constant = ds.drop_vars("so").assign(salt=35.0).ctw.sections(**PLACE)
     xr.testing.assert_allclose(constant, ds.ctw.sections(**PLACE))
 

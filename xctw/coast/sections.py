@@ -11,8 +11,9 @@ from xctw.coast.contents import check_stratification, contents
 from xctw.coast.grid import Grid
 from xctw.coast.place import Place
 from xctw.coast.sea import open_sea
+from xctw.coast.sources.decoding import opened, with_full_salinity
 from xctw.coast.sources.grid_file import with_grid
-from xctw.coast.sources.source import Source, opened, positions_of, with_full_salinity
+from xctw.coast.sources.source import Source, positions_of
 from xctw.coast.stations import NoCoast, Stations, find_stations, moved_far, on_the_line
 from xctw.conventions.constants import EQUATORIAL_BAND, coriolis
 from xctw.conventions.flags import Flag, flag_variable, mark, warn_once

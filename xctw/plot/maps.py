@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from xctw.coast import sphere
 from xctw.coast.place import Box
-from xctw.coast.sources.source import Source, opened, positions_of
+from xctw.coast.sources.decoding import opened
+from xctw.coast.sources.source import Source, positions_of
 from xctw.coast.transects import Bathymetry
 from xctw.conventions import names
 from xctw.plot.common import degree_ticks, one_panel, only_dims

@@ -80,10 +80,10 @@ def _matched(
     else:
         for dim, grid_dim in zip(plane, theirs.plane, strict=True):
             if dim in ds.indexes and grid_dim in grid.indexes:
-                own, other = [ds[dim].values], [grid[grid_dim].values]
-                renumbered = len(own[0]) == len(other[0]) and np.ptp(own[0] - other[0]) < 1e-6
-                if not (renumbered and np.abs(own[0] - other[0]).max() <= 1):  # from 0 or from 1
-                    grid = grid.isel({grid_dim: _nearest(own[0], other[0])})
+                wanted, axis = ds[dim].values, grid[grid_dim].values
+                # One file may count from 0 and the other from 1.
+                if not any(np.array_equal(wanted, axis + shift) for shift in (-1, 0, 1)):
+                    grid = grid.isel({grid_dim: _nearest(wanted, axis)})
     for dim, grid_dim in zip(plane, theirs.plane, strict=True):
         if ds.sizes[dim] != grid.sizes[grid_dim]:
             raise ValueError(

@@ -2,9 +2,7 @@
 
 from functools import cached_property
 
-import dask.array as da
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xctw.coast.place import Box
@@ -17,60 +15,10 @@ from xctw.coast.sources.terrain import follows_terrain, read_terrain_levels
 from xctw.coast.sources.tracers import linear_state, tracer_kinds
 from xctw.coast.sources.window import window
 from xctw.coast.transects import Bathymetry
-from xctw.conventions import names, times
+from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, coriolis
 from xctw.conventions.units import measures, si_values
 from xctw.seawater import Kinds
-
-_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
-
-
-def opened(ds: object, role: str) -> xr.Dataset:
-    """Return the Dataset ``ds``, with numbers that are text or still packed (lazily) decoded."""
-    if not isinstance(ds, xr.Dataset):
-        raise TypeError(f"{role} must be a Dataset, not {type(ds).__name__}. Open it first.")
-    for name, variable in ds.variables.items():
-        # A row of units turns a table's columns into text.
-        if (
-            variable.ndim == 1
-            and variable.dtype.kind in "OUT"
-            and name not in ds.indexes
-            and not variable.chunks
-        ):
-            numbers = pd.to_numeric(pd.Series(variable.values, dtype=object), errors="coerce")
-            if numbers.notna().mean() > 0.5:
-                ds = ds.assign({name: (variable.dims, numbers.to_numpy(float), variable.attrs)})
-    ds = times.on_one_axis(ds)
-    packed = {name: v for name, v in ds.variables.items() if _PACKING & set(v.attrs)}
-    if not packed:
-        return ds
-    bare = xr.Dataset(packed).drop_encoding()
-    unpacked = xr.decode_cf(bare, decode_times=False, decode_timedelta=False, decode_coords=False)
-    for name, variable in packed.items():
-        unpacked.variables[name].encoding |= variable.encoding
-    return ds.assign({name: unpacked.variables[name] for name in packed})
-
-
-def with_full_salinity(ds: xr.Dataset) -> xr.Dataset:
-    """Return ``ds`` with a salinity that is constant, or lacks some dimensions, spread lazily."""
-    temperature = names.find(ds, "temperature", is_data)
-    salinity = names.find(ds, "salinity", lambda v: is_data(v) or not v.ndim)
-    if temperature is None or salinity is None or not set(salinity.dims) < set(temperature.dims):
-        return ds
-    if (
-        salinity.ndim
-        and len(temperature.dims) - salinity.ndim == 1
-        and not any(
-            times.is_time(ds, d) or not is_vertical(ds, d)
-            for d in set(temperature.dims) - set(salinity.dims)
-        )
-    ):
-        return ds  # a surface value
-    data = salinity.variable.chunk().set_dims(temperature.dims).data
-    chunks = da.core.normalize_chunks(temperature.chunks or "auto", temperature.shape, dtype=float)
-    data = data.rechunk([c if n > 1 else 1 for c, n in zip(chunks, data.shape, strict=True)])
-    data = da.broadcast_to(data, temperature.shape, chunks)
-    return ds.assign({salinity.name: (temperature.dims, data, salinity.attrs)})
 
 
 def positions_of(ds: xr.Dataset) -> Positions:
