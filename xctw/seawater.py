@@ -12,6 +12,9 @@ from xctw.conventions.constants import DENSITY, GRAVITY, Array, Mask
 
 TEMPERATURE_RANGE = (-5, 45)
 SALINITY_RANGE = (0, 50)
+HIGHEST_SEA_LEVEL = 30.0
+#: The longitude and latitude given to water that is nowhere on the Earth.
+NOWHERE = (np.nan, 45.0)
 
 
 class Kinds(NamedTuple):
@@ -31,6 +34,11 @@ def is_seawater(temperature: Array, salinity: Array) -> Mask:
     inside = (temperature >= TEMPERATURE_RANGE[0]) & (temperature <= TEMPERATURE_RANGE[1])
     inside &= (salinity >= SALINITY_RANGE[0]) & (salinity <= SALINITY_RANGE[1])
     return inside & ((abs(temperature) > 0.01) | (salinity > 0.01))  # packing moves a zero
+
+
+def real_sea_level(values: Array) -> Array:
+    """Return sea level (m) with NaN for what can only be fill values."""
+    return np.where(np.abs(values) < HIGHEST_SEA_LEVEL, values, np.nan)
 
 
 def sea_pressure(depth: ArrayLike, lat: ArrayLike) -> Array:

@@ -13,11 +13,10 @@ from xctw.coast.sources.fixed_levels import depths
 from xctw.coast.sources.layout import is_vertical, vertical_coordinate
 from xctw.coast.sources.positions import is_data
 from xctw.coast.sources.tracers import check_range, tracer_kinds
-from xctw.coast.stratification import REACH, Axes, Layers, Offshore, month_axis
+from xctw.coast.stratification import REACH, Axes, Layers, Offshore, further_axes, month_axis
 from xctw.conventions import names, times
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag, mark
-from xctw.conventions.labels import carried_coords
 from xctw.conventions.units import si_values
 
 # Samples closer than this (m) belong to one cast, since a ship drifts.
@@ -37,7 +36,7 @@ class _Cast:
     @property
     def reach(self) -> float:
         real = seawater.is_seawater(self.temperature, self.salinity) & (self.depth >= 0)
-        return float(self.depth[real].max()) if real.any(axis=-1).any() and real.sum() > 1 else 0.0
+        return float(self.depth[real].max()) if real.sum() > 1 else 0.0
 
 
 def layers_at(
@@ -54,7 +53,7 @@ def layers_at(
         )
     kinds, said = tracer_kinds(temperature, salinity, "in-situ")
     planar = where.world.centre is not None
-    here = (np.nan, 45.0) if planar else sphere.to_degrees(where.points.mean(axis=0))
+    here = seawater.NOWHERE if planar else sphere.to_degrees(where.points.mean(axis=0))
     casts, axes = _read(ds, temperature, salinity, float(here[1]), notes)
     reach = np.array([cast.reach for cast in casts])
     if not reach.any():
@@ -83,7 +82,8 @@ def layers_at(
     most = max(2, *(len(edges) for edges, _, _ in found.values()))
     depth, n2 = (np.full((len(used), *shape, size), np.nan) for size in (most, most - 1))
     flags = np.zeros((len(used), *shape), dtype=np.int32)
-    for k, (edges, means, flags[k]) in found.items():
+    for k, (edges, means, flag) in found.items():
+        flags[k] = flag
         depth[k][: len(edges)], n2[k][: len(means)] = edges, means
     return Layers(depth[which], n2[which], np.zeros(()), flags[which], said, axes)
 
@@ -147,7 +147,7 @@ def _read(
         if dim in pooled | levels or size == 1:
             continue
         if not times.is_time(ds, dim):
-            axes[dim], order[dim] = carried_coords(ds, [dim]).get(dim, size), np.arange(size)
+            axes, order[dim] = axes | further_axes(ds, [dim]), np.arange(size)
         elif (months := times.months(ds, dim)) is not None:
             axes, order[dim] = axes | month_axis(months), np.argsort(months)
     sizes = {dim: temperature.sizes[dim] for dim in (*order, *temperature.dims)}

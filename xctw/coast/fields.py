@@ -21,13 +21,13 @@ from xctw.coast.transects import Transects
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.labels import labelled
+from xctw.seawater import real_sea_level
 
 # Sections and points in one chunk, so that selecting some of them reads only their columns.
 _BLOCK = (64, 16)
 # A long record gets more sections in a chunk, since dask's graph takes about 50 kB for each one.
 _MOST_CHUNKS = 600
 _MOST_LEVEL_DEPTHS = 200_000_000
-HIGHEST_SEA_LEVEL = 30.0
 
 #: Given weights (point, cell used), those cells' places among all, and the points' numbers,
 #: returns columns to read and the function that makes values (time, point, ...) of them.
@@ -84,6 +84,12 @@ class Sampling:
             raise Lacking(f"{field.name} is not on the same times, {self.time}, as the rest")
         return Columns(field, *(at or self.source.layout.window.stored(self.cells)), self.step)
 
+    @cached_property
+    def surface(self) -> Columns:
+        """The sea level, which its own field and the pressure read together."""
+        assert self.source.sea_level is not None
+        return self.columns(self.source.sea_level.without_level())
+
     def assemble(self, sample: Sampler, levels: int = 0, reach: int | None = None) -> da.Array:
         """Assemble a field (time, section, x[, level]) block by block, out to ``reach`` points."""
         present = self.transects.present[:, :reach]
@@ -129,10 +135,9 @@ class Sampling:
     def _sea_level(self) -> dict[str, da.Array]:
         if not self.source.sea_level:
             return {}
-        columns = self.columns(self.source.sea_level.without_level())
         return {
             "sea_level": self.assemble(
-                lambda weights, used, _: ([columns.pick(used)], partial(_sea_level, weights))
+                lambda weights, used, _: ([self.surface.pick(used)], partial(_sea_level, weights))
             )
         }
 
@@ -174,7 +179,7 @@ def multiply(weights: sparse.csr_array, columns: Array) -> Array:
 
 
 def _sea_level(weights: sparse.csr_array, columns: Array) -> Array:
-    return multiply(weights, np.where(np.abs(columns) < HIGHEST_SEA_LEVEL, columns, np.nan))
+    return multiply(weights, real_sea_level(columns))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from xctw.coast import sphere
 from xctw.conventions.constants import Array, Mask, coriolis
+from xctw.seawater import NOWHERE
 
 # Points this many cells outside the outermost centres still count as inside, for rounding.
 _MARGIN = 0.02
@@ -109,7 +110,7 @@ class Grid:
     def place_of(self, cells: np.ndarray) -> tuple[Array, Array]:
         """Return the longitude and latitude that TEOS-10 is to use for ``cells``."""
         if self.world.centre:
-            return np.full(len(cells), np.nan), np.full(len(cells), 45.0)
+            return np.full(len(cells), NOWHERE[0]), np.full(len(cells), NOWHERE[1])
         at = np.unravel_index(cells, self.shape)
         return self.lon[at], self.lat[at]
 

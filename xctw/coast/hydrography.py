@@ -16,11 +16,17 @@ from xctw.coast.sources.layout import is_vertical
 from xctw.coast.sources.positions import Positions, find_positions, is_data
 from xctw.coast.sources.source import Source
 from xctw.coast.sources.terrain import follows_terrain
-from xctw.coast.stratification import REACH, Axes, Layers, Offshore, Stratification, profiles
+from xctw.coast.stratification import (
+    REACH,
+    Layers,
+    Offshore,
+    Stratification,
+    further_axes,
+    profiles,
+)
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, inherited, mark
-from xctw.conventions.labels import carried_coords
 from xctw.conventions.units import si_values, to_si
 
 _N2_FLAGS = Flag.N2_FLOORED | Flag.N2_EXTENDED | Flag.N2_GAP_BRIDGED | Flag.BAD_N2
@@ -179,7 +185,7 @@ def _ready_made(ds: xr.Dataset, where: Offshore, notes: list[str]) -> Stratifica
     if not (given >= 0).all():
         raise ValueError("the hydrography's depth has negative values. It is positive down.")
     n2, given = n2.isel(depth=np.argsort(given)), np.sort(given)
-    labels = ("grid_x", "grid_y") if where.world.centre else ("lon", "lat")
+    labels = where.world.labels
     along = ds[labels[0]].dims if all(name in ds.variables for name in labels) else ()
     if len(along) > 1 or ("section" in n2.dims and along != ("section",)):
         raise ValueError(f"the hydrography's N2 needs {' and '.join(labels)} on one dimension.")
@@ -199,7 +205,5 @@ def _ready_made(ds: xr.Dataset, where: Offshore, notes: list[str]) -> Stratifica
         lambda row: np.interp(where.depth, given, row), -1, values[nearest]
     )
     beyond = where.deepest.reshape(-1, *[1] * len(others)) > given[-1] * 1.001
-    coords = carried_coords(ds, others)
-    axes: Axes = {dim: coords.get(dim, ds.sizes[dim]) for dim in others}
     flags = flags[nearest] | mark(beyond, Flag.N2_EXTENDED)
-    return Stratification(values, flags, "the N2 of the hydrography", axes)
+    return Stratification(values, flags, "the N2 of the hydrography", further_axes(ds, others))

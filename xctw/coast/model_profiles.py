@@ -11,13 +11,12 @@ from xctw.coast.sources.columns import Columns, combine, records_per_chunk
 from xctw.coast.sources.layout import Field
 from xctw.coast.sources.source import Source
 from xctw.coast.sources.tracers import check_range
-from xctw.coast.stratification import Axes, Layers, month_axis
+from xctw.coast.stratification import Axes, Layers, further_axes, month_axis
 from xctw.coast.time_sums import time_sums
 from xctw.coast.transects import Transects
 from xctw.conventions import times
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, mark
-from xctw.conventions.labels import carried_coords
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,7 @@ def mean_columns(
     if len({(field.time, field.others) for field in fields}) > 1:
         said = " and ".join(f"{field.name} on {field.variable.dims}" for field in fields)
         raise ValueError(f"the tracers must lie on the same dimensions, but there is {said}.")
-    labels = carried_coords(source.ds, main.others)
-    axes: Axes = {dim: labels.get(dim, main.size(dim)) for dim in main.others}
+    axes = further_axes(source.ds, main.others)
     if months is not None:
         fields, axes = _by_month(fields, months), month_axis(months) | axes
     elif records is not None:

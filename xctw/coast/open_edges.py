@@ -26,7 +26,8 @@ NOTE = (
 
 def without_open_edges(shores: Shores, bathymetry: Bathymetry) -> Shores | None:
     """Return the shores less their long stretches in deep water, or None if they have none."""
-    pieces = [_shallow_pieces(line, bathymetry) for line in shores.lines]
+    h = np.nan_to_num(bathymetry.h).ravel()
+    pieces = [_shallow_pieces(line, bathymetry, h) for line in shores.lines]
     if all(
         len(parts) == 1 and parts[0] is line
         for parts, line in zip(pieces, shores.lines, strict=True)
@@ -36,13 +37,13 @@ def without_open_edges(shores: Shores, bathymetry: Bathymetry) -> Shores | None:
     return replace(shores, lines=lines) if lines else None
 
 
-def _shallow_pieces(line: Array, bathymetry: Bathymetry) -> list[Array]:
+def _shallow_pieces(line: Array, bathymetry: Bathymetry, h: Array) -> list[Array]:
     grid = bathymetry.grid
     steps = np.diff(sphere.arc_length(line, grid.world.radius))
     if steps.sum() < _LONG or np.median(steps) > _COARSE:
         return [line]
     weights = grid.weights(*grid.locate(line), bathymetry.wet)[0]
-    depth = weights @ np.nan_to_num(bathymetry.h).ravel()
+    depth = weights @ h
     runs, count = ndimage.label(depth > _DEEP)
     lengths = np.bincount(runs[1:], steps, minlength=count + 1)
     edge = (runs > 0) & (lengths > _LONG)[runs]

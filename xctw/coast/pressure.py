@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from xctw import seawater
-from xctw.coast.fields import HIGHEST_SEA_LEVEL, Sampling, multiply
+from xctw.coast.fields import Sampling, multiply
 from xctw.coast.model_profiles import both_tracers
 from xctw.coast.sources.columns import Pick
 from xctw.coast.sources.levels import Cells
@@ -70,8 +70,11 @@ def _sum_and_count(values: Array) -> np.ndarray:
 def _on_sections(sampling: Sampling, records: Index | None) -> da.Array:
     source = sampling.source
     assert source.sea_level is not None
-    fields = [source.sea_level.without_level(), *source.tracers]
-    columns = [sampling.columns(f if records is None else f.at(records)) for f in fields]
+    if records is None:
+        columns = [sampling.surface, *map(sampling.columns, source.tracers)]
+    else:
+        fields = [source.sea_level.without_level(), *source.tracers]
+        columns = [sampling.columns(field.at(records)) for field in fields]
     orders = [source.levels.order(field) for field in source.tracers]
 
     def sample(weights: sparse.csr_array, used: Index, _: Index) -> tuple[list[Pick], Callable]:
@@ -94,7 +97,7 @@ def _at_points(
     *tracers: Array,
 ) -> Array:
     result = np.empty((len(sea_level), weights.shape[0], len(layers.centres) + 2))
-    sea_level = np.where(np.abs(sea_level) < HIGHEST_SEA_LEVEL, sea_level, np.nan)
+    sea_level = seawater.real_sea_level(sea_level)
     # A few records at a time, since TEOS-10 needs several arrays the size of its input.
     step = max(50_000 // layers.centres.size, 1)
     for now in (slice(k, k + step) for k in range(0, len(result), step)):

@@ -240,11 +240,9 @@ def _stations(
 def _coords(
     grid: Grid, stations: Stations, lines: transects.Transects
 ) -> dict[Hashable, xr.Variable]:
-    first, second = grid.world.axes
-    coast = (f"grid_{first}", f"grid_{second}") if grid.world.centre else (first, second)
     on_section = {
         "section": np.arange(len(stations.y)),
-        **dict(zip(coast, grid.world.coordinates(stations.origin), strict=True)),
+        **dict(zip(grid.world.labels, grid.world.coordinates(stations.origin), strict=True)),
         "y": stations.y,
         "f": stations.f,
         "angle": sphere.angle_from_east(stations.origin, stations.alongshore),
@@ -254,7 +252,7 @@ def _coords(
         name: labelled(name, ("section",), values) for name, values in on_section.items()
     }
     coords["x"] = labelled("x", ("x",), lines.x)
-    for axis, values in zip((first, second), grid.world.coordinates(lines.points), strict=True):
+    for axis, values in zip(grid.world.axes, grid.world.coordinates(lines.points), strict=True):
         name = f"point_{axis}"
         coords[name] = labelled(name, ("section", "x"), np.where(lines.present, values, np.nan))
     return coords

@@ -81,6 +81,11 @@ class World:
         """What the user's two coordinates are called."""
         return ("x", "y") if self.centre else ("lon", "lat")
 
+    @property
+    def labels(self) -> tuple[str, str]:
+        """What a section's two coordinates at the coast are called."""
+        return ("grid_x", "grid_y") if self.centre else ("lon", "lat")
+
     def degrees(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Return the longitude and latitude on the sphere of the user's coordinates."""
         if not self.centre:

@@ -1,6 +1,6 @@
 """Profiles of N² on one depth axis, from columns of temperature and salinity."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from xctw.coast.sphere import World
 from xctw.conventions.constants import N2_FLOOR, Array, Index
 from xctw.conventions.flags import Flag, Flags, mark
-from xctw.conventions.labels import labelled
+from xctw.conventions.labels import carried_coords, labelled
 
 #: How far (m) from a section its stratification may be taken without a word.
 REACH = 300e3
@@ -53,6 +53,12 @@ class Stratification:
     flags: Flags
     source: str
     axes: Axes
+
+
+def further_axes(ds: xr.Dataset, dims: Sequence[Hashable]) -> Axes:
+    """Return the dimensions ``dims`` of ``ds`` as axes."""
+    coords = carried_coords(ds, dims)
+    return {dim: coords.get(dim, ds.sizes[dim]) for dim in dims}
 
 
 def month_axis(months: Index) -> Axes:

@@ -9,6 +9,7 @@ from xctw.coast.sources.tracers import real_values
 from xctw.coast.transects import Bathymetry
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask
+from xctw.seawater import HIGHEST_SEA_LEVEL
 
 # Files use these names for either sign, or for a mask that is 1 on either side of the coast.
 _EITHER_SIGN = ("z", "topo", "topography", "band1", "depth", "bathymetry", "bathy")
@@ -32,7 +33,11 @@ def stated_depth(layout: Layout) -> Array | None:
     label = names.attribute(field.variable, "positive")
     upward = label == "up" if label in ("up", "down") else key == "elevation"
     h = layout.static(field)
-    if key == "elevation" and not (np.abs(h) > 30).any() and layout.find("temperature", "number"):
+    if (
+        key == "elevation"
+        and not (np.abs(h) > HIGHEST_SEA_LEVEL).any()
+        and layout.find("temperature", "number")
+    ):
         return None  # a model's sea level, under a relief's name
     h[np.abs(h) == 9999] = np.nan
     h = -h if upward else h

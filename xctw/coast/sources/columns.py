@@ -139,13 +139,11 @@ def _gathered(field: Field, j: Index, i: Index) -> da.Array:
     """Return the stored values (time, ..., column) of columns that lie in one tile."""
     variable = field.variable.variable
     box = {dim: slice(at.min(), at.max() + 1) for dim, at in zip(field.plane, (j, i), strict=True)}
+    # The box is cut before chunking, and transposed after, so that the file reads only it.
+    variable = variable.isel(box, missing_dims="ignore")
     if variable.chunks is None:
-        # The box is cut before chunking, and transposed after, so that the file reads only it.
         chunks = {} if field.time is None else {field.time: _records_read(field)}
-        variable = variable.isel(box, missing_dims="ignore")
         variable = variable.chunk(chunks, name=_fresh_name("read"))
-    else:
-        variable = variable.isel(box, missing_dims="ignore")
     dims: list[Hashable | None] = [field.time, *field.others]
     dims += [*([] if field.level is None else [field.level]), *field.plane]
     data = variable.transpose(*(dim for dim in dims if dim is not None)).data

@@ -221,11 +221,11 @@ class FixedLevels:
                 own += (self._in_metres(values, layers) * wet).sum(axis=0)
         if stated is None:
             return own, count == size
-        # The levels show the bottom to within a layer, unless they end above it.
-        limit = np.where(count == size, np.inf, edges[np.minimum(count + 1, size)])
         if self._thickness:
             h = np.where((count == size) & (stated > own), stated, own)
         else:
+            # The levels show the bottom to within a layer, unless they end above it.
+            limit = np.where(count == size, np.inf, edges[np.minimum(count + 1, size)])
             h = np.where(stated > limit, own, stated)
             if (stated > limit)[self.open_water].mean() > 0.02:
                 self.layout.note(

@@ -157,7 +157,7 @@ class Layout:
             return None
         start = min(field.top, field.size(field.level) - 2)
         step = np.diff(self.read(field.isel(field.level, slice(start, start + 2))), axis=0)
-        if (np.abs(step) > 0).any() or field.name.lower() == "h":  # MOM6's thickness:
+        if (np.abs(step) > 0).any() or field.name.lower() == "h":  # MOM6's thickness
             return None
         return field.without_level()
 

@@ -1,5 +1,6 @@
 """A model's output, a climatology or a relief, read around one place."""
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -65,10 +66,8 @@ class Source:
         fields = [self.temperature, self.salinity]
         current = names.find(self.ds, "u", is_data)
         if current is not None and any(is_vertical(self.ds, dim) for dim in current.dims):
-            try:
+            with contextlib.suppress(Lacking):
                 fields.append(self.layout.field(current, "speed"))
-            except Lacking:
-                fields.append(None)
         fields.append(self.layout.find("mask", "number", levels=True))
         layered = [field for field in fields if field and field.level is not None]
         return max(layered, key=lambda field: field.size(field.level) > 1, default=None)

@@ -151,7 +151,7 @@ def _by_axes(ds: xr.Dataset, own: object, theirs: object, between: bool) -> Arra
     if np.isnan(at).all():
         return None
     halfway = np.nanmedian(np.abs(at - np.round(at))) > 0.1
-    if between and not halfway and own != theirs and ds[own].dtype.kind in "iu":
+    if between and not halfway and ds[own].dtype.kind in "iu":
         return None  # mere numbers, which do not say on which side of the cell the face is
     return np.nan_to_num(np.floor(at) + 0.5 if halfway else np.round(at), nan=-9 - halfway / 2)
 
@@ -202,11 +202,13 @@ def _by_land(layout: Layout, field: Field, axis: int, across: Array, wet: Mask) 
         {witness.time: -1, witness.level: 0, **dict.fromkeys(witness.others, 0)},
         missing_dims="ignore",
     )
+    tried = options if len(shore) and None not in field.plane else []
+    variable = variable.compute() if tried else variable
     scores, sides = [], []
-    for option in options if len(shore) and None not in field.plane else []:
+    for option in tried:
         faces = option.faces(layout, shore)
         stored = (xr.Variable("face", index[faces.exists]) for index in (faces.rows, faces.columns))
-        values = variable.compute().isel(dict(zip(field.plane, stored, strict=True))).values
+        values = variable.isel(dict(zip(field.plane, stored, strict=True))).values
         values = np.nan_to_num(values)
         closed = ~wet.ravel()[faces.beside[faces.exists]].all(axis=-1)
         filler = 0 if fits or not closed.any() else np.median(values[closed])

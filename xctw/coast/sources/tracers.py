@@ -24,14 +24,9 @@ def linear_state(ds: xr.Dataset) -> tuple[float, float] | None:
         return None
     slopes = -abs(thermal[0]), 0.0 if haline is None else abs(haline[0])
     # ROMS gives them relative to the density, and CROCO in kg/m³.
-    relative = max(map(abs, slopes)) < 1e-2
-    scale = (
-        1
-        if not relative
-        else reference[0]
-        if reference is not None and reference[0] > 500
-        else DENSITY
-    )
+    if max(map(abs, slopes)) >= 1e-2:
+        return float(slopes[0]), float(slopes[1])
+    scale = reference[0] if reference is not None and reference[0] > 500 else DENSITY
     return float(slopes[0] * scale), float(slopes[1] * scale)
 
 
@@ -69,7 +64,9 @@ def real_values(fields: list[Field], values: list[Array]) -> Mask:
     """Tell where fields hold real values, not NaN, a fill value or the zeros of land."""
     real, zero = np.ones(values[0].shape, dtype=bool), np.ones(values[0].shape, dtype=bool)
     for field, array in zip(fields, values, strict=True):
-        low, high = _RANGES.get(field.kind, (-30, 30))[:2]
+        low, high = _RANGES.get(
+            field.kind, (-seawater.HIGHEST_SEA_LEVEL, seawater.HIGHEST_SEA_LEVEL)
+        )[:2]
         if field.kind in _RANGES:
             check_range(field.name, field.kind, array)
         real &= (array >= low - 0.01) & (array <= high)
