@@ -323,3 +323,17 @@ def test_peru_on_glorys_levels_gives_the_amplitudes_of_its_own_grid(peru):
     correlation = im.correlation_with(waves, ds)
     assert correlation.sizes["section"] > 25
     assert correlation.min() > 0.9
+
+
+def test_salinity_on_a_depth_axis_of_its_own():
+    ds = im.glorys(Ocean())
+    ds["so"] = ds.so + ds.depth.values[:, None, None] / 5000
+    upward = ds.so.isel(depth=slice(None, None, -1)).rename(depth="depth_s")
+    found, expected = (d.ctw.sections(**PLACE) for d in (ds.assign(so=upward), ds))
+    xr.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_the_limit_on_points_counts_every_level(monkeypatch):
+    monkeypatch.setattr("xctw.coast.fields._MOST_LEVEL_DEPTHS", 100)
+    with pytest.raises(ValueError, match=f"on {len(CENTRES)} levels are more than the limit"):
+        im.glorys(Ocean(seaward=75)).ctw.sections(**PLACE)

@@ -60,7 +60,7 @@ class Sampling:
     @cached_property
     def layers(self) -> Cells:
         """The layers of the cells."""
-        count = self.source.levels.wet_count(self.cells[:1], np.full(1, np.inf))[0]
+        count = len(self.source.levels.stored)
         if self.transects.present.size * count > _MOST_LEVEL_DEPTHS:
             raise ValueError(
                 f"{self.transects.present.size:,} points on {count} levels are more than the limit "

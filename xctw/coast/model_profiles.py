@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -51,8 +52,10 @@ def _by_month(fields: list[Field], months: Index) -> list[Field]:
     ]
 
 
-def _sums(*tracers: Array) -> Array:
-    temperature, salinity = both_tracers(*tracers)
+def _sums(orders: list[Index], *tracers: Array) -> Array:
+    temperature, salinity = both_tracers(
+        *(v[..., order, :] for v, order in zip(tracers, orders, strict=True))
+    )
     real = seawater.is_seawater(temperature, salinity)
     return np.stack([real, np.where(real, temperature, 0), np.where(real, salinity, 0)], axis=1)
 
@@ -83,16 +86,14 @@ def mean_columns(
     step = step or records_per_chunk(fields[0], len(cells))
     columns = [Columns(field, *stored, step) for field in fields]
     picks = [held.pick(np.arange(len(cells))) for held in columns]
-    own, *computed = time_sums(combine(_sums, picks, (3, *columns[0].shape)), *also)
+    sums = partial(_sums, [source.levels.order(field) for field in fields])
+    own, *computed = time_sums(combine(sums, picks, (3, *columns[0].shape)), *also)
     count, *totals = own
-    order = source.levels.order(main)
     if not count.all():  # perhaps the units: look at one record to say so
         for field in fields:
             first = Columns(field.isel(field.time, slice(1)), *stored).compute()
             check_range(field.name, field.kind, first)
-    temperature, salinity = (
-        (total / np.where(count, count, np.nan))[..., order, :] for total in totals
-    )
+    temperature, salinity = (total / np.where(count, count, np.nan) for total in totals)
     gaps = ((count > 0) & (count < fields[0].size(fields[0].time))).any(axis=-2)
     said = source.state[1] + (", averaged in time" if fields[0].size(fields[0].time) > 1 else "")
     return MeanColumns(temperature, salinity, gaps, axes, said, computed)

@@ -37,6 +37,10 @@ class Levels(Protocol):
     """A vertical grid."""
 
     @property
+    def stored(self) -> Index:
+        """Where each level, from the top down, is stored."""
+
+    @property
     def stretching(self) -> bool:
         """Whether the layers follow the terrain and the sea surface."""
 
