@@ -50,7 +50,9 @@ class DatasetAccessor(_Accessor):
 
     sections = _Method("coast.sections")
     modes = _Method("modes.long_waves")
+    dynamic_modes = _Method("modes.vertical")
     project = _Method("amplitudes.projection")
+    kelvin_waves = _Method("amplitudes.equatorial")
     reconstruct = _Method("amplitudes.reconstruction")
 
     @property

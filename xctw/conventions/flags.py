@@ -43,6 +43,10 @@ class Flag(enum.IntFlag):
     EXTENDED_TO_COAST = 16384
     ENDS_ON_SHELF = 32768
     BOTTOM_NOT_REACHED = 65536
+    MODES_NOT_SEPARATED = 131072
+    TOO_FEW_INSTRUMENTS = 262144
+    MODES_BRIDGED = 524288
+    FORCING_BRIDGED = 1048576
 
 
 _MEANINGS = {
@@ -63,6 +67,10 @@ _MEANINGS = {
     Flag.NOT_CONVERGED: "accuracy not reached on the finest mesh",
     Flag.BAD_PRESSURE: "pressure missing or impossible where the modes need it (NaN amplitudes)",
     Flag.EXTENDED_TO_COAST: "bottom extended level from the first x to x = 0",
+    Flag.MODES_NOT_SEPARATED: "the instruments cannot tell some modes apart",
+    Flag.TOO_FEW_INSTRUMENTS: "too few instruments at some times (NaN amplitudes)",
+    Flag.MODES_BRIDGED: "no modes, so the waves were carried past on those of the neighbours",
+    Flag.FORCING_BRIDGED: "a gap in the forcing bridged",
 }
 
 
@@ -116,5 +124,5 @@ def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("xctw."):
         level, frame = level + 1, frame.f_back
-    ending = ". The variable `flag` says which sections." if parts else "."
+    ending = ". The variable `flag` says where." if parts else "."
     warnings.warn(f"{call}(): {'; '.join([*parts, *notes])}{ending}", FlagWarning, stacklevel=level)

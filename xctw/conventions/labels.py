@@ -57,6 +57,12 @@ _LABELS = {
     "coastal sea level": ("m", "sea level at the coast"),
     "modal sea level": ("m", "sea level anomaly"),
     "explained_variance": ("1", "share of the variance of coastal sea level in the modes"),
+    "structure": ("1", "vertical structure of horizontal velocity and pressure"),
+    "displacement": ("1", "vertical structure of vertical displacement"),
+    "radius": ("m", "deformation radius"),
+    "residual": ("1", "relative residual of the fit"),
+    "condition": ("1", "condition number of the fit"),
+    "kelvin sea level": ("m", "sea level of the Kelvin wave on the equator"),
 }
 
 
