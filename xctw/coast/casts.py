@@ -16,11 +16,11 @@ from xctw.coast.sources.tracers import check_range, tracer_kinds
 from xctw.coast.stratification import REACH, Axes, Layers, Offshore, further_axes, month_axis
 from xctw.conventions import names, times
 from xctw.conventions.constants import Array
-from xctw.conventions.flags import Flag, mark
+from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.units import si_values
 
-# Samples closer than this (m) belong to one cast, since a ship drifts.
-_DRIFT = 5e3
+#: Samples closer than this (m) belong to one cast, since a ship drifts.
+DRIFT = 5e3
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,9 @@ def layers_at(
     for n, cast in enumerate(casts[k] for k in used):
         lon, lat = here if np.isnan(cast.lon + cast.lat) else (cast.lon, cast.lat)
         for k in np.ndindex(shape):
-            samples = cast.depth[k], cast.temperature[k], cast.salinity[k]
-            found[n, *k] = _stable_layers(*samples, float(lon), float(lat), kinds)
+            samples = cast.depth[k], cast.temperature[k][None], cast.salinity[k][None]
+            edges, (means,), (flag,) = stable_layers(*samples, np.array(lon), np.array(lat), kinds)
+            found[n, *k] = edges, means, flag
     most = max(2, *(len(edges) for edges, _, _ in found.values()))
     depth, n2 = (np.full((len(used), *shape, size), np.nan) for size in (most, most - 1))
     flags = np.zeros((len(used), *shape), dtype=np.int32)
@@ -88,7 +89,7 @@ def layers_at(
     return Layers(depth[which], n2[which], np.zeros(()), flags[which], said, axes)
 
 
-def _vertical(ds: xr.Dataset, temperature: xr.DataArray) -> xr.DataArray:
+def vertical_of(ds: xr.Dataset, temperature: xr.DataArray, owner: str = "") -> xr.DataArray:
     """Return the depth or the pressure of the samples."""
 
     def fits(variable: xr.Variable) -> bool:
@@ -99,7 +100,7 @@ def _vertical(ds: xr.Dataset, temperature: xr.DataArray) -> xr.DataArray:
     present = [v for v in found if v is not None and fits(v.variable)]
     if not present:
         raise ValueError(
-            f"the hydrography's {temperature.name} needs two or more levels: "
+            f"{owner}{temperature.name} needs two or more levels: "
             + names.not_found(ds, "depth", "pressure")
         )
     # A table may also have the water's depth, which is the same all down a cast.
@@ -116,7 +117,7 @@ def _read(
     ds: xr.Dataset, temperature: xr.DataArray, salinity: xr.DataArray, lat: float, notes: list[str]
 ) -> tuple[list[_Cast], Axes]:
     """Split the samples into casts. Times are pooled, unless they are a climatology's months."""
-    vertical = _vertical(ds, temperature)
+    vertical = vertical_of(ds, temperature, "the hydrography's ")
     place = []
     for key, kind in (("lon", "longitude"), ("lat", "latitude")):
         found = names.find(
@@ -166,7 +167,7 @@ def _read(
     waiting = np.isfinite(points[:, 0])
     if (
         not waiting.any()
-        or sphere.distance(points[waiting], points[waiting.argmax()]).max() < _DRIFT
+        or sphere.distance(points[waiting], points[waiting.argmax()]).max() < DRIFT
     ):
         k = waiting.argmax()
         return [_Cast(lon[k], lat_[k] if waiting[k] else np.nan, depth, *tracers)], axes
@@ -174,42 +175,52 @@ def _read(
     while waiting.any():
         k = waiting.argmax()
         rows = np.flatnonzero(waiting)
-        rows = rows[sphere.distance(points[rows], points[k]) < _DRIFT]
+        rows = rows[sphere.distance(points[rows], points[k]) < DRIFT]
         casts.append(_Cast(lon[k], lat_[k], *(values[..., rows] for values in (depth, *tracers))))
         waiting[rows] = False
     return casts, axes
 
 
-def _stable_layers(
-    depth: Array, temperature: Array, salinity: Array, lon: float, lat: float, kinds: seawater.Kinds
-) -> tuple[Array, Array, int]:
-    """Return the depths of a cast's bins, N² between them with inversions mixed away, and flags."""
+def stable_layers(
+    depth: Array,
+    temperature: Array,
+    salinity: Array,
+    lon: Array,
+    lat: Array,
+    kinds: seawater.Kinds,
+) -> tuple[Array, Array, Flags]:
+    """Return the depths of bins, N² (cast, layer) between them with inversions mixed, and flags.
+
+    The tracers are (cast, sample). The casts share their depths, and their gaps.
+    """
     sampled = depth >= 0
-    real = seawater.is_seawater(temperature, salinity) & sampled
+    real = seawater.is_seawater(temperature[0], salinity[0]) & sampled
     lost = depth[sampled & ~real]
-    samples = np.stack([depth, temperature, salinity])[:, real]
-    samples = samples[:, np.argsort(samples[0], kind="stable")]
+    order = np.flatnonzero(real)[np.argsort(depth[real], kind="stable")]
+    samples = depth[order, None], temperature.T[order], salinity.T[order]
     # Bins as fine as the sections' depth axis average the noise, and repeated depths.
-    starts = [0]
-    while starts[-1] < samples.shape[1]:
-        top = samples[0, starts[-1]]
-        starts.append(int(np.searchsorted(samples[0], top + 0.02 * (100 + top))))
+    starts, depth = [0], depth[order]
+    while starts[-1] < len(depth):
+        top = depth[starts[-1]]
+        starts.append(int(np.searchsorted(depth, top + 0.02 * (100 + top))))
     if len(starts) < 3:
-        return np.empty(0), np.empty(0), 0
-    depth, temperature, salinity = np.add.reduceat(samples, starts[:-1], axis=1) / np.diff(starts)
-    n2 = seawater.squared_buoyancy_frequency(
-        temperature[:, None], salinity[:, None], depth[:, None], np.array(lon), np.array(lat), kinds
-    )[:, 0]
-    steps = np.diff(depth)
+        return np.empty(0), np.empty((len(temperature), 0)), np.zeros(len(temperature), np.int32)
+    depth, temperature, salinity = (
+        np.add.reduceat(values, starts[:-1]) / np.diff(starts)[:, None] for values in samples
+    )
+    n2 = seawater.squared_buoyancy_frequency(temperature, salinity, depth, lon, lat, kinds).T
+    depth = depth[:, 0]
+    steps, inverted = np.diff(depth), (n2 < 0).any(axis=1)
     # Mixing each inversion with its neighbours keeps the density step across them. Raising N²
     # there to its floor would add to it.
-    buoyancy = np.append(0, np.cumsum(n2 * steps))
-    stable = np.diff(isotonic_regression(buoyancy, weights=np.gradient(depth)).x)
+    buoyancy, weights = np.pad(np.cumsum(n2 * steps, axis=1), ((0, 0), (1, 0))), np.gradient(depth)
+    for k in np.flatnonzero(inverted):
+        buoyancy[k] = isotonic_regression(buoyancy[k], weights=weights).x
+    stable = np.diff(buoyancy, axis=1)
     # What lies below the cast goes by its last layer, so that must not be a thin and noisy one.
     last = min(int(np.searchsorted(depth, 0.95 * depth[-1])), len(steps) - 1)
-    stable[last:] = stable[last:].sum() * steps[last:] / steps[last:].sum()
+    stable[:, last:] = stable[:, last:].sum(axis=1)[:, None] * steps[last:] / steps[last:].sum()
     around = np.pad(steps, 1, mode="reflect" if len(steps) > 1 else "edge")
     lost = lost[(lost > depth[0]) & (lost < depth[-1])]
     gap = (steps > 5 * np.maximum(around[:-2], around[2:])).any() or lost.size > 0
-    flags = mark(gap, Flag.N2_GAP_BRIDGED) | mark((n2 < 0).any(), Flag.N2_FLOORED)
-    return depth, stable / steps, int(flags)
+    return depth, stable / steps, mark(gap, Flag.N2_GAP_BRIDGED) | mark(inverted, Flag.N2_FLOORED)

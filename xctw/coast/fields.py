@@ -1,6 +1,6 @@
 """A model's sea level, currents and wind stress on the sections, as dask arrays."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -132,6 +132,15 @@ class Sampling:
         fields = {name: labelled(name, dims[: array.ndim], array) for name, array in data.items()}
         return {name: v if self.time else v.isel(time=0) for name, v in fields.items()}
 
+    def unrotated(self, component: staggering.Component, reach: Index | None = None) -> da.Array:
+        """Return one field (time, section, x, level) as it is, and zero past ``reach`` layers."""
+        vector = _Vector.of(self, [component], [np.ones((len(self.cells), 1))], layered=True)
+        if reach is not None:
+            (part,) = vector.parts
+            np.minimum(part.open_layers, reach.ravel()[self.cells, None], out=part.open_layers)
+        same = np.ones((self.transects.present.size, 1))
+        return self.assemble(partial(vector.component, same), len(self.layers.centres) + 2)
+
     def _sea_level(self) -> dict[str, da.Array]:
         if not self.source.sea_level:
             return {}
@@ -151,7 +160,8 @@ class Sampling:
     def _currents(self, offshore: Array, alongshore: Array) -> dict[str, da.Array]:
         if not (pair := self._pair("u", "v")):
             return {}
-        vector, levels = _Vector.of(self, pair, layered=True), len(self.layers.centres) + 2
+        ways = staggering.directions(self.source.layout, pair, self.cells)
+        vector, levels = _Vector.of(self, pair, ways, layered=True), len(self.layers.centres) + 2
         return {
             name: self.assemble(partial(vector.component, direction.reshape(-1, 3)), levels)
             for name, direction in (("u", offshore), ("v", alongshore))
@@ -160,7 +170,8 @@ class Sampling:
     def _stress(self, alongshore: Array) -> dict[str, da.Array]:
         if not (pair := self._pair("stress_u", "stress_v")):
             return {}
-        vector = _Vector.of(self, pair, layered=False)
+        ways = staggering.directions(self.source.layout, pair, self.cells)
+        vector = _Vector.of(self, pair, ways, layered=False)
         stress = self.assemble(partial(vector.component, alongshore.reshape(-1, 3)), reach=1)
         return {"wind_stress": stress[:, :, 0]}
 
@@ -203,11 +214,15 @@ class _Vector:
 
     @classmethod
     def of(
-        cls, sampling: Sampling, pair: list[staggering.Component], *, layered: bool
+        cls,
+        sampling: Sampling,
+        pair: list[staggering.Component],
+        ways: Sequence[Array],
+        *,
+        layered: bool,
     ) -> "_Vector":
         source, cells = sampling.source, sampling.cells
         bathymetry, parts = source.bathymetry, []
-        ways = staggering.directions(source.layout, pair, cells)
         for component, direction in zip(pair, ways, strict=True):
             field = component.field if layered else component.field.without_level()
             faces = component.faces(source.layout, cells)
@@ -255,4 +270,4 @@ def _component(steps: list[tuple], layers: Cells | None, *stored: Array) -> Arra
             values = layers.filled(values, np.arange(values.shape[1]))
             values = np.pad(values, ((0, 0), (1, 1), (0, 0)), mode="edge")
         total.append(multiply(weights, values[:, 0] if layers is None else values))
-    return total[0] + total[1]
+    return sum(total[1:], total[0])

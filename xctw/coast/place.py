@@ -42,7 +42,7 @@ class Place:
                 raise ValueError(
                     f"give start= and end= together, without lat= or lon=; got {text}."
                 )
-            ends = [_numbers(name, given[name]) for name in ("start", "end")]
+            ends = [read_degrees(name, given[name]) for name in ("start", "end")]
             if any(len(p) != 2 or abs(world.degrees(*p)[1]) > 90 for p in ends):
                 form = "(x, y) in metres" if world.centre else "(lon, lat) in degrees"
                 raise ValueError(f"start and end must each be {form}; got {text}.")
@@ -52,7 +52,7 @@ class Place:
         if isinstance(lat, slice):
             parts["lat_range"] = _bounds("lat", lat, (-90, 90))
         elif lat is not None:
-            parts["lats"] = _numbers("lat", lat)
+            parts["lats"] = read_degrees("lat", lat)
         if isinstance(lon, slice):
             west, east = _bounds("lon", lon, (-180, 180))
             if east - west <= 180 or (None in (lon.start, lon.stop) and east - west < 360):
@@ -65,7 +65,7 @@ class Place:
             elif east - west < 360:  # slice(170, -170) is the short way, across the date line
                 parts["lon_range"] = (east, west + 360)
         elif lon is not None:
-            parts["lons"] = _numbers("lon", lon)
+            parts["lons"] = read_degrees("lon", lon)
         place = cls(text or "the whole grid", **parts)
         if np.abs(place.lat_range if place.lats is None else place.lats).max() > 90:
             raise ValueError(f"lat must be between -90 and 90 degrees; got {text}.")
@@ -119,7 +119,8 @@ def _show(name: str, value: Any) -> str:
     return f"[{count} values]" if count > 12 else str(getattr(value, "values", value))
 
 
-def _numbers(name: str, value: Any) -> Array:
+def read_degrees(name: str, value: Any) -> Array:
+    """Return an option that is one or more angles."""
     try:
         numbers = np.atleast_1d(np.asarray(value, dtype=float))
     except (TypeError, ValueError):
@@ -133,5 +134,5 @@ def _bounds(name: str, span: slice, widest: tuple[float, float]) -> tuple[float,
     if span.step is not None:
         raise ValueError(f"{name}={span} has a step. Set spacing=, in metres, or pass a list.")
     ends = [w if e is None else e for e, w in zip((span.start, span.stop), widest, strict=True)]
-    low, high = np.sort(_numbers(name, ends))
+    low, high = np.sort(read_degrees(name, ends))
     return float(low), float(high)

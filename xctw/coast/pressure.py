@@ -43,8 +43,8 @@ class Pressure:
     """
 
     def __init__(self, sampling: Sampling, records: Index | None) -> None:
-        self._full = _on_sections(sampling, None)
-        during = self._full if records is None else _on_sections(sampling, records)
+        self._full = full_pressure(sampling, None)
+        during = self._full if records is None else full_pressure(sampling, records)
         chunks = ((1,) * during.numblocks[0], *during.chunks[1:])
         self.sums = during.map_blocks(_sum_and_count, chunks=chunks, dtype=complex)
         #: Whether the mean must be computed first. In one graph with the anomaly, dask would keep
@@ -67,7 +67,8 @@ def _sum_and_count(values: Array) -> np.ndarray:
     return total
 
 
-def _on_sections(sampling: Sampling, records: Index | None) -> da.Array:
+def full_pressure(sampling: Sampling, records: Index | None) -> da.Array:
+    """Return the pressure (time, section, x, level) at some ``records``, or else at all."""
     source = sampling.source
     assert source.sea_level is not None
     if records is None:

@@ -79,7 +79,6 @@ def profiles(layers: Layers, depth: Array, needed: Array) -> Stratification:
     flags = np.broadcast_to(layers.flags, shape).copy()
     bottom = np.broadcast_to(layers.bottom, shape)
     all_edges = np.broadcast_to(layers.depth, (*shape, layers.depth.shape[-1]))
-    bounds = np.concatenate([depth[:1], (depth[1:] + depth[:-1]) / 2, depth[-1:]])
     for k in np.ndindex(shape):
         edges, means = all_edges[k], layers.n2[k]
         known = np.flatnonzero(np.isfinite(means))
@@ -87,28 +86,36 @@ def profiles(layers: Layers, depth: Array, needed: Array) -> Stratification:
             flags[k] |= Flag.BAD_N2
             continue
         edges, means = edges[: known[-1] + 2], means[: known[-1] + 1]
-        middles = (edges[1:] + edges[:-1]) / 2
         if len(known) < len(means):
             flags[k] |= Flag.N2_GAP_BRIDGED
+            middles = (edges[1:] + edges[:-1]) / 2
             means = np.interp(middles, middles[known], means[known])
-        # Interpolating buoyancy, not N², keeps the density step across every layer of the data.
-        buoyancy = PchipInterpolator(edges, np.append(0, np.cumsum(means * np.diff(edges))))
-        low, high = np.clip(bounds[:-1], *edges[[0, -1]]), np.clip(bounds[1:], *edges[[0, -1]])
-        inside = high > low
-        if not inside.any():  # the data begin below the deepest section
-            n2[k], flags[k] = max(means[0], N2_FLOOR), flags[k] | Flag.N2_EXTENDED
-            continue
-        profile = np.interp(
-            depth, depth[inside], (buoyancy(high) - buoyancy(low))[inside] / (high - low)[inside]
-        )
-        profile[depth < middles[0]] = means[0]
-        # The last layer's mean holds to the column's bottom. Below, N falls as 1/depth.
-        end = max(bottom[k], edges[-1])
-        tail = depth > middles[-1]
-        profile[tail] = (
-            np.minimum(profile[~tail][-1], means[-1]) * (end / np.maximum(depth[tail], end)) ** 2
-        )
-        flags[k] |= mark(needed[k[0]] > end * 1.001 or 2 * edges[0] > edges[1], Flag.N2_EXTENDED)
-        flags[k] |= mark((profile[depth <= needed[k[0]]] < N2_FLOOR).any(), Flag.N2_FLOORED)
-        n2[k] = np.maximum(profile, N2_FLOOR)
+        (n2[k],), (flag,) = from_layers(edges, means[None], bottom[k], depth, needed[k[0], None])
+        flags[k] |= flag
     return Stratification(n2, flags, layers.source, layers.axes)
+
+
+def from_layers(
+    edges: Array, means: Array, bottom: float, depth: Array, needed: Array
+) -> tuple[Array, Flags]:
+    """Return N² (column, depth) and flags, from its ``means`` (column, layer) between ``edges``."""
+    middles = (edges[1:] + edges[:-1]) / 2
+    bounds = np.concatenate([depth[:1], (depth[1:] + depth[:-1]) / 2, depth[-1:]])
+    bounds = np.clip(bounds, *edges[[0, -1]])
+    inside = np.flatnonzero(np.diff(bounds) > 0)
+    if not inside.size:  # the data begin below the deepest section
+        level = np.maximum(means[:, :1], N2_FLOOR).repeat(len(depth), axis=1)
+        return level, mark(np.ones(len(means)), Flag.N2_EXTENDED)
+    # Interpolating buoyancy, not N², keeps the density step across every layer of the data.
+    buoyancy = np.pad(np.cumsum(means * np.diff(edges), axis=1), ((0, 0), (1, 0)))
+    steps = np.diff(PchipInterpolator(edges, buoyancy, axis=1)(bounds), axis=1)
+    nearest = np.clip(np.arange(len(depth)), *inside[[0, -1]])
+    n2 = steps[:, nearest] / np.diff(bounds)[nearest]
+    n2[:, depth < middles[0]] = means[:, :1]
+    # The last layer's mean holds to the column's bottom. Below, N falls as 1/depth.
+    end, tail = max(bottom, edges[-1]), np.searchsorted(depth, middles[-1], side="right")
+    last = np.minimum(n2[:, tail - 1], means[:, -1])
+    n2[:, tail:] = last[:, None] * (end / np.maximum(depth[tail:], end)) ** 2
+    flags = mark((needed > end * 1.001) | (2 * edges[0] > edges[1]), Flag.N2_EXTENDED)
+    flags |= mark(((n2 < N2_FLOOR) & (depth <= needed[:, None])).any(axis=1), Flag.N2_FLOORED)
+    return np.maximum(n2, N2_FLOOR), flags

@@ -1,22 +1,16 @@
 """Many sections at once, on all cores."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
-from xctw import progress
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag
 from xctw.modes import coefficients, structures
 from xctw.modes.basis import to_levels
-from xctw.modes.inputs import UNSOLVABLE, Drag, Stack
+from xctw.modes.inputs import MOST_BYTES, UNSOLVABLE, Drag, Stack
 from xctw.modes.solver import Section, refine
-
-_MOST_BYTES = 8e9
+from xctw.modes.threads import run_all
 
 
 @dataclass(frozen=True)
@@ -48,11 +42,11 @@ def _levels(n: int) -> int:
 def check_size(sections: int, n: int, points: int) -> None:
     """Refuse modes that cannot fit in memory, on sections of at least ``points`` points."""
     each = 8 * (2 * n + 1) * max(points, 25 * max(n, 4)) * _levels(n)
-    if sections * each > _MOST_BYTES:
+    if sections * each > MOST_BYTES:
         raise ValueError(
             f"the structures of {n} modes on {sections:,} sections would take "
-            f"{sections * each / 1e9:,.0f} GB, and the limit is {_MOST_BYTES / 1e9:g} GB, or "
-            f"{int(_MOST_BYTES / each):,} such sections. Ask for fewer modes, or for the sections "
+            f"{sections * each / 1e9:,.0f} GB, and the limit is {MOST_BYTES / 1e9:g} GB, or "
+            f"{int(MOST_BYTES / each):,} such sections. Ask for fewer modes, or for the sections "
             "in parts."
         )
 
@@ -110,28 +104,5 @@ def solve_all(
         if end < len(x):
             pressure[:, end:] = velocity[:, end:] = depth[end:] = out["h"][k, end:] = np.nan
 
-    _run(solve_one, total, workers)
+    run_all(solve_one, total, workers, "section")
     return Waves(x, out, flags)
-
-
-def _run(task: Callable[[int], None], total: int, workers: int | None) -> None:
-    """Call ``task`` for every section, with a progress bar if that takes long."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(workers or min(cores or 1, numba.config.NUMBA_NUM_THREADS), total)
-    waiting = iter(range(total))
-    with progress.bar("modes", total, "section") as bar:
-
-        def work() -> None:
-            try:
-                for k in waiting:
-                    task(k)
-                    bar.update()
-            finally:  # after an error or Ctrl-C in one thread, the others stop too
-                for _ in waiting:
-                    pass
-
-        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
-            helpers = [pool.submit(work) for _ in range(workers - 1)]
-            work()
-            for helper in helpers:
-                helper.result()

@@ -14,6 +14,9 @@ from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.units import positive_number, si_values, to_si
 
 UNSOLVABLE = Flag.BAD_BOTTOM | Flag.BAD_N2 | Flag.EQUATORIAL
+MOST_MODES = 30
+#: The size of the largest result that is made.
+MOST_BYTES = 8e9
 
 _BY_HAND = (
     "Cut sections first with ds.ctw.sections(...), or type one: xr.Dataset("
@@ -45,7 +48,24 @@ class Drag:
     values: Array
 
 
-def _flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: str) -> Array:
+def whole_number(name: str, value: Any, most: int) -> int:
+    """Return an option as an int, or raise unless it is from 1 to ``most``."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
+        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
+    return int(value)
+
+
+def read_options(n: Any, rigid_lid: Any, workers: Any) -> tuple[int, bool, int | None]:
+    """Check the options that the solvers share."""
+    n = whole_number("n", n, MOST_MODES)
+    workers = workers if workers is None else whole_number("workers", workers, 1024)
+    if not isinstance(rigid_lid, bool | np.bool_):
+        raise ValueError(f"rigid_lid must be True or False, not {rigid_lid!r}.")
+    return n, bool(rigid_lid), workers
+
+
+def flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: Hashable) -> Array:
+    """Return a copy of the values, broadcast to ``sizes`` and with those as one first axis."""
     shape = sizes | {dim: variable.sizes[dim] for dim in inner}
     values = variable.variable.set_dims(shape).values
     return np.array(values, order="C").reshape(-1, *values.shape[len(sizes) :])
@@ -87,7 +107,7 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
     h = h if "x" in h.dims else h.expand_dims(x=len(x))
     n2 = n2 if "depth" in n2.dims else n2.expand_dims(depth=len(depth))
     notes: list[str] = []
-    f = _coriolis(ds, notes)
+    f = read_coriolis(ds, notes)
     width = to_si(ds["width"], "length") if "width" in ds.variables else xr.DataArray(np.inf)
 
     parts = {"h": (h, "x"), "N2": (n2, "depth"), "f": (f, None), "width": (width, None)}
@@ -105,17 +125,17 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
         )
 
     bottom, profile, rotation = (
-        _flatten(h, sizes, "x"),
-        _flatten(n2, sizes, "depth"),
-        _flatten(f, sizes),
+        flatten(h, sizes, "x"),
+        flatten(n2, sizes, "depth"),
+        flatten(f, sizes),
     )
     # A width excuses NaN beyond it, and never cuts off depths that are given.
     given = len(x) - np.isfinite(bottom)[:, ::-1].argmax(axis=1)
-    count = np.maximum(given, np.searchsorted(x, _flatten(width, sizes) * (1 + 1e-6), side="right"))
+    count = np.maximum(given, np.searchsorted(x, flatten(width, sizes) * (1 + 1e-6), side="right"))
     present = np.arange(len(x)) < count[:, None]
     problems: list[str] = []
     flags = _check_bottom(x, bottom, present, problems)
-    flags |= _mend_n2(
+    flags |= mend_n2(
         depth, profile, np.where(present, np.nan_to_num(bottom), 0).max(axis=1), problems
     )
     flags |= _check_rotation(rotation, problems)
@@ -134,7 +154,7 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
     return stack, _drag_table(drag, stack)
 
 
-def _coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
+def read_coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
     """Return f: the Dataset's own if it has one, but never off the equator where lat is on it."""
     if "f" in ds.variables and "units" not in ds["f"].attrs and (abs(ds["f"]) > 0.01).any():
         raise ValueError(
@@ -188,7 +208,7 @@ def _check_bottom(x: Array, h: Array, present: np.ndarray, problems: list[str]) 
     return mark(wrong.any(axis=1) | short, Flag.BAD_BOTTOM)
 
 
-def _mend_n2(depth: Array, n2: Array, deepest: Array, problems: list[str]) -> Flags:
+def mend_n2(depth: Array, n2: Array, deepest: Array, problems: list[str]) -> Flags:
     """Bridge gaps in ``n2`` and raise values that are not positive, in place."""
     # Starting within one step of the surface, as N² between levels does, leaves nothing out.
     beyond = (deepest > depth[-1] * (1 + 1e-6)) | (2 * depth[0] > depth[:2].max())
@@ -245,7 +265,7 @@ def _drag_table(drag: float | xr.DataArray | Callable[[Array], Any], stack: Stac
         x = np.union1d(given, [0, end])
         rows = []
         # NaN is allowed beyond a section's end, where a drag made from h has it.
-        for row, count in zip(_flatten(drag, stack.sizes, "x")[:, order], stack.count, strict=True):
+        for row, count in zip(flatten(drag, stack.sizes, "x")[:, order], stack.count, strict=True):
             keep = np.isfinite(row) | (given <= stack.x[max(count - 1, 0)])
             rows.append(np.interp(x, given[keep], row[keep]) if keep.any() else np.nan * x)
         values = np.where((stack.flags & UNSOLVABLE)[:, None] > 0, 0.0, rows)

@@ -11,9 +11,8 @@ from xctw.conventions.flags import flag_variable, inherited, warn_once
 from xctw.conventions.labels import carried_coords, labelled, level_coordinate, result_attrs
 from xctw.conventions.units import positive_number
 from xctw.modes.batch import check_size, solve_all
-from xctw.modes.inputs import count_sections, read_sections
+from xctw.modes.inputs import count_sections, read_options, read_sections
 
-_MOST_MODES = 30
 _LEAST_TOLERANCE = 1e-5
 
 _DIMS = {
@@ -95,10 +94,7 @@ def modes(
     >>> section.ctw.modes(3).phase_speed.values.round(2)
     array([4.86, 2.13, 1.39])
     """
-    n = _whole_number("n", n, _MOST_MODES)
-    workers = workers if workers is None else _whole_number("workers", workers, 1024)
-    if not isinstance(rigid_lid, bool | np.bool_):
-        raise ValueError(f"rigid_lid must be True or False, not {rigid_lid!r}.")
+    n, rigid_lid, workers = read_options(n, rigid_lid, workers)
     if tolerance is not None:
         tolerance = positive_number("tolerance", tolerance, "relative: 1e-3 is 0.1%")
         if not _LEAST_TOLERANCE <= tolerance < 1:
@@ -108,7 +104,7 @@ def modes(
             )
     check_size(count_sections(sections, drag), n, sections.sizes.get("x", 0))
     stack, drag_table = read_sections(sections, drag)
-    waves = solve_all(stack, drag_table, n, bool(rigid_lid), tolerance, workers)
+    waves = solve_all(stack, drag_table, n, rigid_lid, tolerance, workers)
 
     outer, shape = tuple(stack.sizes), tuple(stack.sizes.values())
 
@@ -150,9 +146,3 @@ def modes(
     return xr.Dataset(
         variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
     )
-
-
-def _whole_number(name: str, value: Any, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
-        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
-    return int(value)

@@ -161,11 +161,19 @@ class FixedLevels:
         if self._thickness:
             for layers, (thickness,) in self._slabs([self._thickness], 0):
                 wet[layers] &= thickness > _VANISHED
-        count = np.where(wet.any(axis=0), len(wet) - wet[::-1].argmax(axis=0), 0)
+        count = _down_to_last(wet)
         stated = self.layout.find("bottom_level", "number", levels=False)
         if stated and self._from_surface:
             count = np.minimum(count, np.nan_to_num(self.layout.static(stated)).astype(int))
         return wet.argmax(axis=0), count
+
+    def reach(self, field: Field) -> Index:
+        """Return how many layers (j, i) of ``field`` have values in its first or last record."""
+        given = np.zeros((len(self.depth), *self.layout.window.grid.shape), dtype=bool)
+        for record in {0, field.size(field.time) - 1}:
+            for layers, (values,) in self._slabs([field], record):
+                given[layers] |= np.isfinite(values)
+        return _down_to_last(given)
 
     @property
     def open_water(self) -> Mask:
@@ -264,6 +272,10 @@ class FixedLevels:
         centres = np.where(nominal & (layer[:-1] < count), depth, middles)
         first_layer = np.minimum(self.extent[0].ravel()[cells], count - 1)
         return Cells(centres, edges, first_layer, count, sounded)
+
+
+def _down_to_last(wet: Mask) -> Index:
+    return np.where(wet.any(axis=0), len(wet) - wet[::-1].argmax(axis=0), 0)
 
 
 def _depths_of(layout: Layout, field: Field) -> Array | None:

@@ -39,7 +39,8 @@ def positions_of(ds: xr.Dataset) -> Positions:
 class Source:
     """The grid, bottom, levels and tracers of a Dataset. Each is read when first asked for."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, layered: Field | None = None) -> None:
+        self._stand_in = layered  # shows the levels and the water, if there are no tracers
         self.layout, self.ds, self.grid = layout, layout.ds, layout.window.grid
         self.temperature = layout.find("temperature", "temperature")
         self.salinity = layout.find("salinity", "salinity")
@@ -63,7 +64,7 @@ class Source:
     @cached_property
     def _layered(self) -> Field | None:
         """The field whose levels are taken as the source's."""
-        fields = [self.temperature, self.salinity]
+        fields = [self.temperature, self.salinity, self._stand_in]
         current = names.find(self.ds, "u", is_data)
         if current is not None and any(is_vertical(self.ds, dim) for dim in current.dims):
             with contextlib.suppress(Lacking):

@@ -64,9 +64,8 @@ def real_values(fields: list[Field], values: list[Array]) -> Mask:
     """Tell where fields hold real values, not NaN, a fill value or the zeros of land."""
     real, zero = np.ones(values[0].shape, dtype=bool), np.ones(values[0].shape, dtype=bool)
     for field, array in zip(fields, values, strict=True):
-        low, high = _RANGES.get(
-            field.kind, (-seawater.HIGHEST_SEA_LEVEL, seawater.HIGHEST_SEA_LEVEL)
-        )[:2]
+        largest = np.inf if field.kind == "number" else seawater.HIGHEST_SEA_LEVEL
+        low, high = _RANGES.get(field.kind, (-largest, largest))[:2]
         if field.kind in _RANGES:
             check_range(field.name, field.kind, array)
         real &= (array >= low - 0.01) & (array <= high)

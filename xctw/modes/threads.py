@@ -1,0 +1,32 @@
+"""Serial kernels on all cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+
+from xctw import progress
+
+
+def run_all(task: Callable[[int], None], total: int, workers: int | None, unit: str) -> None:
+    """Call ``task`` for every number below ``total``, with a progress bar if that takes long."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(workers or min(cores or 1, numba.config.NUMBA_NUM_THREADS), total)
+    waiting = iter(range(total))
+    with progress.bar("modes", total, unit) as bar:
+
+        def work() -> None:
+            try:
+                for k in waiting:
+                    task(k)
+                    bar.update()
+            finally:  # after an error or Ctrl-C in one thread, the others stop too
+                for _ in waiting:
+                    pass
+
+        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
+            helpers = [pool.submit(work) for _ in range(workers - 1)]
+            work()
+            for helper in helpers:
+                helper.result()
