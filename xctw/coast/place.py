@@ -13,7 +13,8 @@ Box = tuple[float, float, float, float]
 
 MOST_SECTIONS = 100_000
 
-_DEGREE = EARTH_RADIUS * np.pi / 180
+#: Metres in a degree of latitude.
+DEGREE = EARTH_RADIUS * np.pi / 180
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,11 @@ class Place:
             apart = float(sphere.distance(*self.points))
             margin += max(apart, 1000e3)
         south, north = self.lat_range if lats is None else (lats.min(), lats.max())
-        south, north = max(south - margin / _DEGREE, -90), min(north + margin / _DEGREE, 90)
+        south, north = max(south - margin / DEGREE, -90), min(north + margin / DEGREE, 90)
         if lons is not None:
             lons = lons[0] + sphere.wrap(lons - lons[0])
         west, east = (self.lon_range or (-180, 180)) if lons is None else (lons.min(), lons.max())
-        spare = margin / _DEGREE / np.cos(np.radians(min(max(-south, north), 85)))
+        spare = margin / DEGREE / np.cos(np.radians(min(max(-south, north), 85)))
         spare = min(spare, (360 - (east - west)) / 2)
         return west - spare, east + spare, south, north
 

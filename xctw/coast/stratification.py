@@ -90,7 +90,8 @@ def profiles(layers: Layers, depth: Array, needed: Array) -> Stratification:
             flags[k] |= Flag.N2_GAP_BRIDGED
             middles = (edges[1:] + edges[:-1]) / 2
             means = np.interp(middles, middles[known], means[known])
-        (n2[k],), (flag,) = from_layers(edges, means[None], bottom[k], depth, needed[k[0], None])
+        end = float(bottom[k])
+        (n2[k],), (flag,) = from_layers(edges, means[None], end, depth, needed[k[0], None])
         flags[k] |= flag
     return Stratification(n2, flags, layers.source, layers.axes)
 

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xctw.conventions.constants import GRAVITY, Array
+from xctw.conventions.constants import GRAVITY, Array, Mask
 from xctw.modes.jit import helper, kernel
 
 # The most phase (rad) in one step. The error goes as its fourth power.
 _PHASE = 0.125
+# The same, times the relative change of N², which is what counts on the flank of a spike.
+_RAMP = 0.01
 _TOLERANCE = 1e-10
 _MOST_TRIALS = 200
 
@@ -65,7 +67,7 @@ def solve(
 
 
 @helper
-def in_water(depth: Array, bottom: Array) -> Array:
+def in_water(depth: Array, bottom: Array) -> Mask:
     """Tell which depths are in the water, allowing for single precision."""
     return (depth >= 0) & (depth <= bottom * (1 + 1e-6))
 
@@ -80,9 +82,10 @@ def _cross(
     Magnus's fourth-order method, which is exact where N² is constant.
     """
     parts, h, change = 1, rise, end - start
-    squared = max(start, end) * rise * rise
-    if squared > _PHASE**2:
-        parts = 1 + int(math.sqrt(squared) / _PHASE)
+    most = max(start, end)
+    phase, ramp = most * (rise / _PHASE) ** 2, (change * rise / _RAMP) ** 2
+    if phase > 1 or ramp > most:
+        parts = 1 + int(math.sqrt(max(phase, math.sqrt(ramp / most))))
         h, change = rise / parts, change / parts
     skew, energy, zeros = h * h * change / 12, 0.0, 0
     for _ in range(parts):

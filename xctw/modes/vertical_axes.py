@@ -40,7 +40,11 @@ def find_vertical(
     vertical = _best(ds, fitting)
     if vertical is None:
         vertical = vertical_of(ds.drop_vars(set(ds.variables) - set(fitting)), variable)
-    if vertical.dtype.kind in "iu" and vertical.ndim == 1 and only_counts(vertical):
+    if (
+        vertical.ndim == 1
+        and only_counts(vertical)
+        and not _LEVEL.search(str(vertical.name).lower())
+    ):
         raise ValueError(
             f"{vertical.name} seems to number the levels of {variable.name}. Give their depths, "
             'or if these are depths, set its attrs["units"] = "m".'
@@ -56,7 +60,7 @@ def _best(ds: xr.Dataset, fitting: dict[Hashable, xr.Variable]) -> xr.DataArray 
     found = [
         name
         for name, v in fitting.items()
-        if _LEVEL.search(str(name).lower()) and not only_counts(ds[name]) and (v != v.max()).any()
+        if _LEVEL.search(str(name).lower()) and (v != v.max()).any()
     ]
     listed = any(str(name).lower() in names.RULES["depth"].names.split() for name in found)
     on_axes = [name for name in found if name in ds.coords]
@@ -76,11 +80,12 @@ def refuse_terrain(ds: xr.Dataset, variable: xr.DataArray) -> None:
 def depths_of(vertical: xr.DataArray, lat: xr.Variable, notes: list[str]) -> xr.Variable:
     """Return depths (m, positive down), which from pressures vary with the latitude too."""
     axis, place = vertical.variable.to_base_variable().compute(), np.array(0.0)
-    upward = names.attribute(axis, "positive") == "up" or _HEIGHT.search(str(vertical.name).lower())
+    name, positive = str(vertical.name).lower(), names.attribute(axis, "positive")
+    upward = "depth" not in name and (positive == "up" if positive else _HEIGHT.search(name))
     if measures(axis, "pressure") or names.is_pressure(vertical):
         sizes = {**lat.sizes, **axis.sizes}
         axis, place = axis.set_dims(sizes), lat.set_dims(sizes).values
-    elif upward and names.attribute(axis, "positive") != "down" and float(axis.sum()) > 0:
+    elif upward and float(axis.sum()) > 0:
         raise ValueError(
             f"{vertical.name} is a height, and reaches {float(axis.max()):g}. Heights are from the "
             'sea surface, so negative in the water. If it is a depth, set attrs["positive"] = '

@@ -57,6 +57,7 @@ def solve_profiles(
         sampled[rows] = np.where(np.isnan(found.structure[:, 0]), np.nan, _at(at[rows], depth, n2))
 
     if blocks:
+        shooting.solve([0], [0], 1, [0], 1)  # compile first, so that the bar shows only real work
         run_all(solve_block, len(blocks), workers, "block")
     if (flags & NO_MODES).all():
         raise ValueError(_why_not(profiles, flags, problems))
@@ -106,7 +107,7 @@ def _from_tracers(
         )
         return edges, means, flags
     axis, deepest = depth_axis(bottom.max()), depth[profiles.real[rows[0]]].max()
-    n2, more = from_layers(edges, np.where(stable[:, None], means, 0), deepest, axis, bottom)
+    n2, more = from_layers(edges, np.maximum(means, 0), deepest, axis, bottom)
     return axis, n2, flags | more * stable
 
 

@@ -102,10 +102,9 @@ def least_squares(structure: Array, values: Array, used: Mask) -> tuple[Array, A
     share one decomposition.
     """
     shape, count = values.shape[:2], structure.shape[-1]
-    which = np.arange(math.prod(structure.shape[:2])).reshape(structure.shape[:2])
-    which = np.broadcast_to(which, shape).ravel()
+    which = np.arange(math.prod(structure.shape[:2])).repeat(shape[1] // structure.shape[1])
     structure = structure.reshape(-1, *structure.shape[2:])
-    values, used = (a.reshape(len(which), -1) for a in (np.where(used, values, 0), used))
+    values, used = np.where(used, values, 0).reshape(len(which), -1), used.reshape(len(which), -1)
     amplitude, condition = np.full((len(which), count), np.nan), np.full(len(which), np.nan)
     enough = np.flatnonzero(used.sum(axis=1) >= count)
     for k in range(0, len(enough), _RECORDS_AT_ONCE):
@@ -180,7 +179,7 @@ def _usable(instruments: Instruments, bottom: Array, solved: Mask, notes: list[s
             f"{instruments.label} has values at a depth of {depth[first]:g} m, {side} (the water "
             f"is {bottom[first[0]]:g} m deep)"
         )
-        if outside.any(axis=(1, 2))[solved].all():
+        if outside[solved].any(axis=(1, 2)).all():
             raise ValueError(f"{said}. Drop that instrument, or pass the water depth as bottom=.")
         notes.append(f"{said}, and the {outside.sum()} values outside the water were left out")
     return given & ~outside

@@ -46,6 +46,11 @@ def read_values(variable: xr.DataArray, kind: str) -> xr.DataArray:
     return xr.DataArray(values.reshape(variable.shape), dims=variable.dims, name=variable.name)
 
 
+def real_n2(n2: Any) -> Any:
+    """Tell values of N² (1/s²) from NaN and fill values."""
+    return abs(n2) < 99
+
+
 def check_size(columns: int, n: int, levels: int) -> None:
     """Refuse modes that cannot fit in memory."""
     size = 8 * columns * levels * (2 * n + 5)
@@ -92,7 +97,7 @@ def read_profiles(ds: xr.Dataset, n: int, bottom: Any, notes: list[str]) -> Prof
     first, kind = alike(rows.reshape(-1, rows.shape[-1]))
     depths = rows.reshape(-1, rows.shape[-1])[first]
     own = [dim for dim in depth.dims if dim != level]
-    kind = flatten(xr.DataArray(kind.reshape(rows.shape[:-1]), dims=own), sizes)
+    kind = flatten(xr.DataArray(kind.reshape(rows.shape[:-1]), dims=own), sizes).astype(np.intp)
     values, real = _values(fields, sizes, level)
     if not (depths >= 0).any() or ((depths < -1)[kind] & real).any():
         raise ValueError(
@@ -147,7 +152,7 @@ def _values(
             check_range(field.name, kind, values[-1], rare=0.1)
     if len(fields) > 1:
         return values, seawater.is_seawater(*values)
-    return values, np.abs(values[0]) < 99  # beyond that are fill values
+    return values, real_n2(values[0])
 
 
 def _place(
@@ -172,7 +177,7 @@ def _place(
                 f"the position changes along {level}, so it holds several casts. Select one, or "
                 "give each its own entry on a further dimension."
             )
-        lon, lat = (v.max(level) if level in v.dims else v for v in place)
+        lon, lat = (v.max([level]) if level in v.dims else v for v in place)
     return lon, None if found is None else lat
 
 
@@ -214,9 +219,9 @@ def _bottom(
             return None
         h = found
     if level in h.dims:  # as in a table
-        if (h.max(level) > h.min(level)).any():
+        if (h.max([level]) > h.min([level])).any():
             raise ValueError(f"the water depth, {h.name}, must not vary along {level}.")
-        h = h.max(level, keep_attrs=True)
+        h = h.max([level], keep_attrs=True)
     h = to_si(h, "length").compute()
     if bottom is None and "x" in h.dims and "x" not in main.dims:
         h = h.max("x")  # a section's stratification is that of its deep end

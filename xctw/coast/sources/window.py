@@ -77,7 +77,7 @@ def window(positions: Positions, box: Box | None, *, thin: bool = False) -> Wind
     for variable, values in ((positions.x, lon), (positions.y, lat)):
         if not np.isfinite(values).all() or (values is lat and np.abs(lat).max() > 90.01):
             raise ValueError(f"the axis {variable.name} has NaN or impossible values.")
-        steps = np.diff(np.sort(values))
+        steps = np.abs(sphere.wrap(np.diff(np.sort(values))))  # a narrow grid may span the seam
         if np.mean(steps < 0.01 * np.quantile(steps, 0.9)) > 0.1:
             raise ValueError(
                 f"many values of {variable.name} are nearly repeated, as when files whose axes "
@@ -104,7 +104,8 @@ def _eastward(lon: Array, west: float, east: float) -> tuple[Array, Index]:
     eastward = np.round((lon - west) % 360, 9)
     columns = np.argsort(eastward, kind="stable")
     gaps = np.diff(eastward[columns], append=eastward[columns[0]] + 360)
-    columns = columns[gaps > 0.05 * np.median(np.abs(np.diff(lon)))]  # a global seam may repeat
+    step = np.median(np.abs(sphere.wrap(np.diff(lon))))
+    columns = columns[gaps > 0.05 * step]  # a global seam may repeat
     eastward = eastward[columns]
     keep = eastward <= east - west
     gaps = np.diff(eastward, append=eastward[0] + 360)
