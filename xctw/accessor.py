@@ -36,6 +36,10 @@ class DatasetPlots(_Accessor):
     map = _Method("plot.maps")
     structures = _Method("plot.modes")
     phase_speed = _Method("plot.modes")
+    boundary = _Method("plot.modes")
+    lag_correlation = _Method("plot.waves")
+    space_time_spectrum = _Method("plot.waves")
+    taylor = _Method("plot.skill")
 
 
 class DataArrayPlots(_Accessor):
@@ -54,6 +58,11 @@ class DatasetAccessor(_Accessor):
     project = _Method("amplitudes.projection")
     kelvin_waves = _Method("amplitudes.equatorial")
     reconstruct = _Method("amplitudes.reconstruction")
+    virtual_moorings = _Method("amplitudes.moorings")
+    invert = _Method("amplitudes.inversion")
+    propagate = _Method("models.coastal")
+    inflow = _Method("models.boundary")
+    alongshore_stress = _Method("models.wind")
 
     @property
     def plot(self) -> DatasetPlots:
@@ -64,6 +73,15 @@ class DatasetAccessor(_Accessor):
 @xr.register_dataarray_accessor("ctw")
 class DataArrayAccessor(_Accessor):
     """Series along a coast: ``da.ctw``."""
+
+    lowpass = _Method("signals.filters")
+    highpass = _Method("signals.filters")
+    bandpass = _Method("signals.filters")
+    subseasonal = _Method("signals.seasons")
+    lag_correlation = _Method("signals.correlation")
+    skill = _Method("signals.correlation")
+    propagation_speed = _Method("signals.speed")
+    space_time_spectrum = _Method("signals.space_time")
 
     @property
     def plot(self) -> DataArrayPlots:

@@ -28,7 +28,7 @@ def test_spellings(kind, spellings, two_in_si):
 
 
 @pytest.mark.parametrize(
-    ("kind", "units"), [("length", "m/s"), ("temperature", "degF"), ("speed", "knots")]
+    ("kind", "units"), [("length", "m/s"), ("temperature", "degF"), ("speed", "mph")]
 )
 def test_unknown_units_are_an_error(kind, units):
     with pytest.raises(ValueError, match=f"thing has units '{units}'"):

@@ -22,8 +22,8 @@ from xctw.conventions.constants import DENSITY, GRAVITY, Index, Mask
 from xctw.conventions.flags import Flag, flag_variable, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.names import with_names
-from xctw.conventions.units import positive_number
-from xctw.modes.inputs import MOST_MODES, whole_number
+from xctw.conventions.units import positive_number, whole_number
+from xctw.modes.inputs import MOST_MODES
 from xctw.progress import dask_bar
 
 

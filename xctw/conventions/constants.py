@@ -7,6 +7,7 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.intp]
 
+DAY = 86_400.0
 GRAVITY = 9.81
 DENSITY = 1025.0
 EARTH_RADIUS = 6_371_000.0

@@ -67,7 +67,7 @@ _MEANINGS = {
     Flag.NOT_CONVERGED: "accuracy not reached on the finest mesh",
     Flag.BAD_PRESSURE: "pressure missing or impossible where the modes need it (NaN amplitudes)",
     Flag.EXTENDED_TO_COAST: "bottom extended level from the first x to x = 0",
-    Flag.MODES_NOT_SEPARATED: "the instruments cannot tell some modes apart",
+    Flag.MODES_NOT_SEPARATED: "the sampling cannot tell some modes apart",
     Flag.TOO_FEW_INSTRUMENTS: "too few instruments at some times (NaN amplitudes)",
     Flag.MODES_BRIDGED: "no modes, so the waves were carried past on those of the neighbours",
     Flag.FORCING_BRIDGED: "a gap in the forcing bridged",
@@ -119,10 +119,14 @@ def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:
     """Sum up the flags and notes of one call in one warning, if there are any."""
     counts = {flag: int(np.count_nonzero(flags & int(flag))) for flag in Flag}
     parts = [f"{_MEANINGS[flag]} on {n} of {flags.size}" for flag, n in counts.items() if n]
-    if not parts and not notes:
+    warn_notes(call, [*parts, *notes], " The variable `flag` says where." if parts else "")
+
+
+def warn_notes(call: str, notes: Sequence[str], ending: str = "") -> None:
+    """Give the notes of one call in one warning, at the user's own line, if there are any."""
+    if not notes:
         return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("xctw."):
         level, frame = level + 1, frame.f_back
-    ending = ". The variable `flag` says where." if parts else "."
-    warnings.warn(f"{call}(): {'; '.join([*parts, *notes])}{ending}", FlagWarning, stacklevel=level)
+    warnings.warn(f"{call}(): {'; '.join(notes)}.{ending}", FlagWarning, stacklevel=level)

@@ -63,6 +63,37 @@ _LABELS = {
     "residual": ("1", "relative residual of the fit"),
     "condition": ("1", "condition number of the fit"),
     "kelvin sea level": ("m", "sea level of the Kelvin wave on the equator"),
+    "amplitude_error": ("Pa s^0.5 m^0.5", "standard error of the amplitude"),
+    "resolution": ("1", "share of the mode that the fit recovers"),
+    "instrument_count": ("1", "number of instruments working"),
+    "instrument": ("1", "instrument number"),
+    "variance_fraction": ("1", "share of the variance"),
+    "phase": ("rad", "phase"),
+    "component": ("1", "name of the variable"),
+    "kind": ("1", "variable that the instrument measures"),
+    "bottom_pressure": ("Pa", "bottom pressure anomaly"),
+    "travel_time": ("s", "time that the mode takes from the first section"),
+    "lag": ("s", "lag behind the reference"),
+    "correlation": ("1", "correlation with the reference"),
+    "threshold": ("1", "least significant correlation"),
+    "p_value": ("1", "chance of so large a correlation between unrelated series"),
+    "degrees_of_freedom": ("1", "effective degrees of freedom"),
+    "pairs": ("1", "number of times with both values"),
+    "best_lag": ("s", "lag of best correlation"),
+    "best_correlation": ("1", "best correlation"),
+    "fitted_lag": ("s", "lag on the fitted line"),
+    "measured speed": ("m s-1", "speed of propagation"),
+    "measured speed error": ("m s-1", "standard error of the speed of propagation"),
+    "propagating_coherence": ("1", "propagating coherence"),
+    "positions": ("1", "number of positions in the fit"),
+    "ratio": ("1", "standard deviation over the reference's"),
+    "score": ("1", "Taylor's skill score"),
+    "bridged": ("1", "number of missing values bridged"),
+    "frequency": ("rad s-1", "frequency"),
+    "wavenumber": ("rad m-1", "wavenumber"),
+    "period": ("s", "period"),
+    "wavelength": ("m", "wavelength"),
+    "missing_fraction": ("1", "share of the values that were missing"),
 }
 
 
@@ -74,6 +105,11 @@ def labelled(label: str, dims: Sequence[Hashable], data: Any, **attrs: str | int
     return xr.Variable(dims, data, {"units": units, "long_name": long_name, **attrs})
 
 
+def squared(units: object) -> str:
+    """Return the square of ``units``."""
+    return "1" if str(units) == "1" else f"{units}2" if str(units).isalpha() else f"({units})2"
+
+
 def level_coordinate(count: int) -> xr.Variable:
     """Number the levels from the surface, and note which is the bottom in case some are dropped."""
     return labelled("level", ("level",), np.arange(count), bottom=count - 1)
@@ -82,6 +118,12 @@ def level_coordinate(count: int) -> xr.Variable:
 def result_attrs(kind: str, **attrs: str | float) -> dict[str, Any]:
     """Return the global attributes of a result of the given kind."""
     return {"xctw_result": kind, "xctw_format": FORMAT_VERSION, "xctw_version": __version__} | attrs
+
+
+def check_format(ds: xr.Dataset, role: str) -> None:
+    """Refuse a result that a later release saved in a format that this one does not know."""
+    if ds.attrs.get("xctw_format", 0) > FORMAT_VERSION:
+        raise ValueError(f"{role} were saved by xctw {ds.attrs['xctw_version']}. Upgrade to it.")
 
 
 def carried_coords(

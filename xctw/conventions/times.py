@@ -71,16 +71,16 @@ def on_one_axis(ds: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _dates(times: xr.DataArray) -> xr.DataArray:
+def dates(times: xr.DataArray) -> xr.DataArray:
     """Return ``times`` as an index, decoded if its units allow."""
     ds = xr.Dataset(coords={"time": ("time", times.values, times.attrs)})
     if times.dtype.kind in "fiu" and " since " in names.attribute(times, "units"):
         calendar = times.attrs.get("calendar", "standard")
         try:
-            dates = cftime.num2date(times.values, times.attrs["units"], calendar.lower())
+            decoded = cftime.num2date(times.values, times.attrs["units"], calendar.lower())
         except ValueError:
             return ds["time"]
-        return xr.Dataset(coords={"time": dates})["time"]
+        return xr.Dataset(coords={"time": decoded})["time"]
     return ds["time"]
 
 
@@ -94,7 +94,7 @@ def select(times: xr.DataArray | None, size: int, period: object) -> Index:
     numeric = all(
         isinstance(end, int | float | np.number | None) for end in (period.start, period.stop)
     )
-    index = (times if numeric else _dates(times)).values
+    index = (times if numeric else dates(times)).values
     records = xr.DataArray(np.arange(size), {"time": index}, "time").sortby("time")
     fits = numeric == (index.dtype.kind in "fiu") or period == slice(None)
     ends: tuple = period.start, period.stop
@@ -129,19 +129,19 @@ def months(ds: xr.Dataset, dim: Hashable) -> Index | None:
         and (bounds[:, 1].values == times.values).all()
     ):
         times = xr.DataArray(bounds[:, 0].values, attrs=times.attrs)  # stamped at the month's end
-    count = _months_elapsed(_dates(times), names.attribute(times, "units"))
+    count = _months_elapsed(dates(times), names.attribute(times, "units"))
     if count is None or np.diff(np.sort(count)).min() < 0.85 or np.ptp(count) > 11.5:
         return None
     month = np.floor(count + 1e-6).astype(np.intp) % 12 + 1
     return month if len(set(month)) == size else None
 
 
-def _months_elapsed(dates: xr.DataArray, units: str) -> Array | None:
+def _months_elapsed(stamps: xr.DataArray, units: str) -> Array | None:
     """Return times in months since some New Year."""
-    values = dates.values
+    values = stamps.values
     if values.dtype.kind in "MO":
-        day = (dates.dt.day.values - 1) / 31
-        return 12 * dates.dt.year.values + dates.dt.month.values - 1 + day
+        day = (stamps.dt.day.values - 1) / 31
+        return 12 * stamps.dt.year.values + stamps.dt.month.values - 1 + day
     # No calendar takes "months since 1955" or the year 0, which climatologies are fond of.
     origin = re.search(r"since\s+-?\d+-(\d+)", units)
     start = int(origin[1]) - 1 if origin else 0

@@ -38,13 +38,14 @@ _WORDS = (
 # For each kind of quantity: the factor to SI of every spelling, once `_WORDS` has shortened it.
 _FACTORS: dict[str, dict[str, float]] = {
     "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048},
-    "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3},
+    "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3, "knots": 1852 / 3600},
     "frequency": {"s-1": 1, "rads-1": 1},
     "squared frequency": {"s-2": 1, "rad2s-2": 1},
     "pressure": {
         "pa": 1,
         "nm-2": 1,
         "hpa": 1e2,
+        "mbar": 1e2,
         "kpa": 1e3,
         "dbar": 1e4,
         "bar": 1e5,
@@ -99,6 +100,40 @@ def si_values(variable: xr.DataArray, kind: str) -> Array:
     """Return a NumPy copy of the values of ``variable`` in SI."""
     factor, offset = conversion(variable, kind)
     return np.asarray(variable.values, dtype=float) * factor + offset
+
+
+def kind_of(variable: xr.DataArray) -> str | None:
+    """Return the kind of quantity that the units of ``variable`` measure, if they are known."""
+    return next((kind for kind in _FACTORS if measures(variable, kind)), None)
+
+
+def in_units_of(variable: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """Return ``variable`` in the units of ``other``. Where either has none, they are SI."""
+    units = [_shorten(v.attrs.get("units", "")) for v in (variable, other)]
+    kind = kind_of(variable) or kind_of(other)
+    if units[0] == units[1] or (kind is None and not all(units)):
+        return variable
+    if kind is None or any(short and short not in _FACTORS[kind] for short in units):
+        raise ValueError(
+            f"one series is in {variable.attrs['units']!r} and the other in "
+            f'{other.attrs["units"]!r}. Convert one, or correct its attrs["units"].'
+        )
+    factor, offset = conversion(other, kind)
+    return (to_si(variable, kind) - offset) / factor
+
+
+def whole_number(name: str, value: object, most: int) -> int:
+    """Return an option as an int, or raise unless it is from 1 to ``most``."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
+        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
+    return int(value)
+
+
+def true_or_false(name: str, value: object) -> bool:
+    """Return an option as a bool, or raise unless it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def positive_number(name: str, value: object, what: str, *, zero: bool = False) -> float:

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import Array
+from xctw.jit import helper, kernel
 from xctw.modes import dense
 from xctw.modes.basis import Basis
-from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
 from xctw.modes.profile import Profile, Stretch, lookup, stretched
 from xctw.modes.quads import load, madd, store

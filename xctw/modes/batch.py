@@ -10,7 +10,7 @@ from xctw.modes import coefficients, structures
 from xctw.modes.basis import to_levels
 from xctw.modes.inputs import MOST_BYTES, UNSOLVABLE, Drag, Stack
 from xctw.modes.solver import Section, refine
-from xctw.modes.threads import run_all
+from xctw.threads import run_all
 
 
 @dataclass(frozen=True)
@@ -104,5 +104,5 @@ def solve_all(
         if end < len(x):
             pressure[:, end:] = velocity[:, end:] = depth[end:] = out["h"][k, end:] = np.nan
 
-    run_all(solve_one, total, workers, "section")
+    run_all("modes", solve_one, total, workers, "section")
     return Waves(x, out, flags)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import Array
-from xctw.modes.jit import helper, inlined, kernel
+from xctw.jit import helper, inlined, kernel
 from xctw.modes.quads import add_up, at, load, madd, store
 
 

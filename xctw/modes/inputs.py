@@ -11,7 +11,7 @@ import xarray as xr
 from xctw.conventions import names
 from xctw.conventions.constants import EQUATORIAL_BAND, N2_FLOOR, Array, Index, coriolis
 from xctw.conventions.flags import Flag, Flags, mark
-from xctw.conventions.units import positive_number, si_values, to_si
+from xctw.conventions.units import positive_number, si_values, to_si, true_or_false, whole_number
 
 UNSOLVABLE = Flag.BAD_BOTTOM | Flag.BAD_N2 | Flag.EQUATORIAL
 MOST_MODES = 30
@@ -48,20 +48,11 @@ class Drag:
     values: Array
 
 
-def whole_number(name: str, value: Any, most: int) -> int:
-    """Return an option as an int, or raise unless it is from 1 to ``most``."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
-        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
-    return int(value)
-
-
 def read_options(n: Any, rigid_lid: Any, workers: Any) -> tuple[int, bool, int | None]:
     """Check the options that the solvers share."""
     n = whole_number("n", n, MOST_MODES)
     workers = workers if workers is None else whole_number("workers", workers, 1024)
-    if not isinstance(rigid_lid, bool | np.bool_):
-        raise ValueError(f"rigid_lid must be True or False, not {rigid_lid!r}.")
-    return n, bool(rigid_lid), workers
+    return n, true_or_false("rigid_lid", rigid_lid), workers
 
 
 def flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: Hashable) -> Array:

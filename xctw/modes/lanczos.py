@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import Array
+from xctw.jit import helper, kernel
 from xctw.modes import dense
-from xctw.modes.jit import helper, kernel
 
 
 @helper

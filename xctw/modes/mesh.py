@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import Array, Index
-from xctw.modes.jit import helper, kernel
+from xctw.jit import helper, kernel
 from xctw.modes.profile import Profile, down_to
 
 # Elements spent on: the phase of a shelf wave and of an internal Kelvin wave, over the whole

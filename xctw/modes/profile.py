@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xctw.conventions.constants import Array
-from xctw.modes.jit import helper, inlined, kernel
+from xctw.jit import helper, inlined, kernel
 
 _TABLE_CELLS = 2048
 _TRIAL_CELLS = 256

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xctw.conventions.constants import GRAVITY, Array, Mask
-from xctw.modes.jit import helper, kernel
+from xctw.jit import helper, kernel
 
 # The most phase (rad) in one step. The error goes as its fourth power.
 _PHASE = 0.125

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from xctw.conventions.constants import DENSITY, Array
+from xctw.jit import helper, kernel
 from xctw.modes import dense
 from xctw.modes.assembly import GAUSS
-from xctw.modes.jit import helper, kernel
 from xctw.modes.mesh import blend, shape, shape_slope
 from xctw.modes.profile import Stretch, fill_depths
 from xctw.modes.quads import load, madd, store

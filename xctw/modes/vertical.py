@@ -137,8 +137,7 @@ def dynamic_modes(
     coords["mode"] = labelled("mode", ("mode",), np.arange(n + 1))
     coords["depth"] = labelled("depth", ("depth",), axis)
     if "component" in dims:
-        attrs = {"units": "1", "long_name": "variable that was fitted"}
-        coords["component"] = xr.Variable("component", fitted_names(ds, fit), attrs)
+        coords["component"] = labelled("component", ("component",), fitted_names(ds, fit))
     warn_once("dynamic_modes", flags, notes)
     surface = "rigid" if rigid_lid else "free"
     return xr.Dataset(variables, coords, result_attrs("dynamic modes", surface=surface))

@@ -11,9 +11,9 @@ from xctw.conventions.constants import Array, Index
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.modes import shooting
 from xctw.modes.inputs import flatten, mend_n2
-from xctw.modes.threads import run_all
 from xctw.modes.vertical_axes import alike
 from xctw.modes.vertical_inputs import Profiles
+from xctw.threads import run_all
 
 _BLOCK = 1024  # columns in one task
 NO_MODES = Flag.BAD_BOTTOM | Flag.BAD_N2 | Flag.NOT_SOLVED
@@ -58,7 +58,7 @@ def solve_profiles(
 
     if blocks:
         shooting.solve([0], [0], 1, [0], 1)  # compile first, so that the bar shows only real work
-        run_all(solve_block, len(blocks), workers, "block")
+        run_all("dynamic_modes", solve_block, len(blocks), workers, "block")
     if (flags & NO_MODES).all():
         raise ValueError(_why_not(profiles, flags, problems))
     return Solved(modes, sampled, flags)

@@ -155,14 +155,15 @@ def fit_modes(
     axes = tuple(dims.index(dim) for dim in instruments.averaged)
     residual = _residual(misfit.reshape(*shape, -1), values.reshape(*shape, -1), axes)
     described = {"units": instruments.units, "long_name": f"modal amplitude of {instruments.label}"}
-    counted = {"units": "1", "long_name": "number of instruments in the fit"}
     variables: dict[Hashable, xr.Variable] = {
         "amplitude": xr.Variable((*dims, "mode"), amplitude.reshape(*shape, -1), described),
         "residual": labelled(
             "residual", [d for d in dims if d not in instruments.averaged], residual
         ),
         "condition": labelled("condition", dims, condition.reshape(shape)),
-        "instrument_count": xr.Variable(dims, count.reshape(shape).astype(np.int32), counted),
+        "instrument_count": labelled(
+            "instrument_count", dims, count.reshape(shape).astype(np.int32)
+        ),
     }
     return variables, flags
 

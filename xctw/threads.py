@@ -9,12 +9,14 @@ import numba
 from xctw import progress
 
 
-def run_all(task: Callable[[int], None], total: int, workers: int | None, unit: str) -> None:
+def run_all(
+    call: str, task: Callable[[int], None], total: int, workers: int | None, unit: str
+) -> None:
     """Call ``task`` for every number below ``total``, with a progress bar if that takes long."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(workers or min(cores or 1, numba.config.NUMBA_NUM_THREADS), total)
     waiting = iter(range(total))
-    with progress.bar("modes", total, unit) as bar:
+    with progress.bar(call, total, unit) as bar:
 
         def work() -> None:
             try:

@@ -1,0 +1,1 @@
+"""Series in time and along the coast: filters, correlations, spectra and skill."""

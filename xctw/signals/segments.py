@@ -1,0 +1,83 @@
+"""Overlapping, tapered segments of a record, from which spectra are averaged (Welch 1967)."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from xctw.conventions.clock import Lattice, Span, in_words, span
+from xctw.conventions.constants import Array, Index
+from xctw.conventions.labels import labelled
+from xctw.signals.gaps import anomalies
+
+_SHORTEST = 8
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Segments of ``size`` steps that cover a whole record, overlapping by half or more."""
+
+    size: int
+    step: float
+    starts: Index
+
+    @classmethod
+    def of(cls, lattice: Lattice, segment: Span | None, share: float) -> "Segments":
+        """Lay out segments as long as the option ``segment``, or else ``share`` of the record."""
+        total, step = lattice.size, lattice.step
+        size = int(total * share) if segment is None else round(span("segment", segment) / step)
+        if not _SHORTEST <= size <= total:
+            raise ValueError(
+                f"the record, {in_words(total * step)}, or its segments, {in_words(size * step)}, "
+                f"are too short. segment= must be from {_SHORTEST} steps to the whole record."
+            )
+        count = int(np.ceil((total - size) / (size / 2) - 0.05)) + 1
+        return cls(size, step, np.rint(np.linspace(0, total - size, count)).astype(np.intp))
+
+    @cached_property
+    def taper(self) -> Array:
+        """The Hann window."""
+        return np.sin(np.pi * np.arange(self.size) / self.size) ** 2
+
+    @cached_property
+    def frequency(self) -> Array:
+        """The frequencies above zero, in rad/s."""
+        return 2 * np.pi * fft.rfftfreq(self.size, self.step)[1:]
+
+    def coords(self) -> dict[Hashable, xr.Variable]:
+        """Return the frequencies and the periods."""
+        return {
+            "frequency": labelled("frequency", ("frequency",), self.frequency),
+            "period": labelled("period", ("frequency",), 2 * np.pi / self.frequency),
+        }
+
+    def transform(self, values: Array) -> np.ndarray:
+        """Return the Fourier coefficients of one segment, whose squares sum to its variance.
+
+        The mean and the trend go first. Gaps then count as zero, with the rest scaled up to make
+        good the variance. With under half of the taper's weight known, the result is NaN.
+        """
+        known = np.isfinite(values)
+        time, values = anomalies(np.where(known, np.arange(self.size), np.nan)), anomalies(values)
+        trend = (time * values).sum(axis=-1) / (time**2).sum(axis=-1).clip(1e-9)
+        weight, whole = known @ self.taper**2, (self.taper**2).sum()
+        scale = np.sqrt(2 / self.size / np.where(weight >= whole / 2, weight, np.nan))
+        waves = fft.rfft((values - trend[..., None] * time) * self.taper)[..., 1:]
+        if self.size % 2 == 0:  # the highest frequency has no negative twin
+            waves[..., -1] /= np.sqrt(2)
+        return waves * scale[..., None]
+
+    def freedom(self, starts: Sequence[int] | Index) -> float:
+        """Return the degrees of freedom of a mean over the segments at ``starts``."""
+        if not len(starts):
+            return 0.0
+        overlap = fft.irfft(np.abs(fft.rfft(self.taper, 2 * self.size)) ** 2)[: self.size + 1]
+        taken = np.asarray(starts)
+        shared = float(len(taken))
+        for k in range(1, min(len(taken), 8)):
+            apart = (taken[k:] - taken[:-k]).clip(max=self.size)
+            shared += 2 * ((overlap[apart] / overlap[0]) ** 2).sum()
+        return 2 * len(taken) ** 2 / shared

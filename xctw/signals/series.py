@@ -1,0 +1,223 @@
+"""Checking labelled series, and laying out one or two of them as plain arrays."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from xctw.conventions import times
+from xctw.conventions.clock import JITTER, Clock, in_words
+from xctw.conventions.constants import Array, Index
+from xctw.conventions.labels import carried_coords
+from xctw.conventions.units import measures, positive_number, si_values
+
+# Coordinates that say where a series is, and by how much they may differ for one place.
+_PLACES = {"lon": 1e-3, "lat": 1e-3, "grid_x": 100.0, "grid_y": 100.0}
+
+
+def clock_of(series: object, role: str) -> Clock:
+    """Return the times of ``series``, which must be a DataArray of real numbers."""
+    if not isinstance(series, xr.DataArray):
+        raise TypeError(
+            f"{role} must be a DataArray, not {type(series).__name__}. Pick one variable, as in "
+            "waves.sea_level."
+        )
+    if series.dtype.kind not in "fiub":
+        raise ValueError(f"{role} holds {series.dtype}, and must hold real numbers.")
+    clock = Clock.of(series, role)
+    if not series.size:
+        raise ValueError(f"{role} is empty: its sizes are {dict(series.sizes)}.")
+    return clock
+
+
+def with_time(series: object, role: str, within: xr.Dataset | None = None) -> xr.DataArray:
+    """Return ``series`` with its times, which may be a variable of ``within``, as ``time``."""
+    if within is not None and isinstance(series, xr.DataArray):
+        found = [times.coordinate(within, dim) for dim in series.dims if times.is_time(within, dim)]
+        series = series.assign_coords({t.name: t.variable for t in found if t is not None})
+    clock = clock_of(series, role)
+    assert isinstance(series, xr.DataArray)
+    stamps = times.coordinate(series.coords.to_dataset(), clock.dim)
+    assert stamps is not None
+    if stamps.name == clock.dim == "time":
+        return series
+    series = series.drop_vars([stamps.name, clock.dim, "time"], errors="ignore")
+    series = series if clock.dim == "time" else series.rename({clock.dim: "time"})
+    return series.assign_coords(time=xr.Variable("time", stamps.values, stamps.attrs))
+
+
+def along_time(
+    series: xr.DataArray, clock: Clock, function: Callable[[Array], Array], adjective: str
+) -> xr.DataArray:
+    """Apply a function of arrays with time last, and label the result. Dask arrays stay lazy."""
+    variable = series.variable.to_base_variable()
+    if variable.chunks:
+        variable = variable.chunk(dict.fromkeys(variable.dims, "auto") | {clock.dim: -1})
+    result = xr.apply_ufunc(
+        lambda values: function(np.where(np.isfinite(values), values, np.nan).astype(float)),
+        variable,
+        input_core_dims=[[clock.dim]],
+        output_core_dims=[[clock.dim]],
+        dask="parallelized",
+        output_dtypes=[float],
+    ).transpose(*series.dims)
+    name = series.attrs.get("long_name", series.name or "series")
+    attrs = {"long_name": f"{adjective} {name}"}
+    attrs |= {"units": series.attrs["units"]} if "units" in series.attrs else {}
+    return xr.DataArray(result.data, series.coords, series.dims, series.name, attrs)
+
+
+def confidence(level: object) -> float:
+    """Return the option ``level``, a probability."""
+    number = positive_number("level", level, "a confidence level, such as 0.95")
+    if not 0.5 <= number < 1:
+        raise ValueError(f"level must be from 0.5 to below 1, such as 0.95, not {level!r}.")
+    return number
+
+
+def distances(series: xr.DataArray, along: str) -> tuple[Hashable, Array, Index]:
+    """Return the dimension of ``along``, its ascending values in metres, and their order."""
+    if along not in series.coords or series[along].ndim != 1 or series[along].size < 2:
+        raise ValueError(
+            f"the series needs a coordinate {along}, the distance in metres of two or more "
+            f"positions. It lies on {series.dims}. Add one, as in "
+            '.assign_coords(y=("station", [0, 250e3])), or name another with along=.'
+        )
+    coordinate = series[along]
+    if along.lower().startswith(("lat", "lon")) and not measures(coordinate, "length"):
+        raise ValueError(f"{along} is in degrees. Name a distance with along=, such as y.")
+    values = si_values(coordinate, "length")
+    order = np.argsort(values)
+    sides = next((series[name].values for name in ("f", "lat") if name in series.coords), 0)
+    folded = along == "y" and np.min(sides) < 0 < np.max(sides) and "section" in coordinate.dims
+    if folded or not (np.diff(values[order]) > 0).all():
+        raise ValueError(
+            f"{along} repeats or is NaN, as on a coast across the equator, where it starts again. "
+            "Select one side."
+        )
+    if np.ptp(values) < 10e3 and "units" not in coordinate.attrs:
+        raise ValueError(
+            f"{along} spans {np.ptp(values):g} and has no units, so it looks like kilometres. Set "
+            'its attrs["units"] to "km", or to "m" if it really is that short.'
+        )
+    return coordinate.dims[0], values[order], order
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A series and its reference on one time axis, last, broadcastable against each other."""
+
+    series: Array
+    reference: Array
+    step: float
+    dims: tuple[Hashable, ...]
+    coords: dict[Hashable, xr.Variable]
+
+
+def on_even_steps(series: xr.DataArray, reference: xr.DataArray, margin: float) -> Pair:
+    """Pair two evenly sampled series over the times that they share, and ``margin`` s more."""
+    ours, theirs = _clocks(series, reference)
+    lattice, step = ours.lattice(), theirs.lattice().step
+    place = (theirs.seconds - lattice.start) / lattice.step
+    reach = int(np.ceil(margin / lattice.step))
+    near = (place > -reach - 0.5) & (place < lattice.size + reach - 0.5)
+    if (
+        abs(step / lattice.step - 1) > 0.01
+        or (abs(place - np.rint(place))[near] > 2 * JITTER).any()
+    ):
+        raise _unmatched(ours, theirs)
+    slots = [lattice.slots, np.rint(place).astype(np.intp)]
+    first, last = max(s.min() for s in slots), min(s.max() for s in slots)
+    if last - first < 2:
+        raise _unmatched(ours, theirs)
+    first = max(first - reach, min(s.min() for s in slots))
+    last = min(last + reach, max(s.max() for s in slots))
+    return _pair((series, reference), (ours, theirs), [s - first for s in slots], last - first + 1)
+
+
+def at_shared_times(series: xr.DataArray, reference: xr.DataArray) -> Pair:
+    """Pair two series at the times that both have, which need not be even."""
+    ours, theirs = _clocks(series, reference)
+    order = np.argsort(ours.seconds)
+    nearest = np.rint(np.interp(theirs.seconds, ours.seconds[order], np.arange(len(order))))
+    nearest = order[nearest.astype(np.intp)]
+    least = min(np.diff(np.sort(clock.seconds)).min() for clock in (ours, theirs))
+    same = abs(ours.seconds[nearest] - theirs.seconds) <= JITTER * least
+    if same.sum() < 3:
+        raise _unmatched(ours, theirs)
+    shared = ours.seconds[nearest[same]]
+    try:
+        slots = Clock(ours.role, ours.dim, ours.stamps[nearest[same]], shared, "").lattice().slots
+    except ValueError:  # only the degrees of freedom depend on the spacing
+        slots = np.argsort(np.argsort(shared))
+    both = [np.full(len(clock.seconds), -1) for clock in (ours, theirs)]
+    both[0][nearest[same]] = both[1][same] = slots
+    return _pair((series, reference), (ours, theirs), both, slots.max() + 1)
+
+
+def _clocks(series: xr.DataArray, reference: xr.DataArray) -> tuple[Clock, Clock]:
+    ours, theirs = clock_of(series, "the series"), clock_of(reference, "the reference")
+    ours.check_comparable(theirs)
+    return ours, theirs
+
+
+def _unmatched(ours: Clock, theirs: Clock) -> ValueError:
+    said = [
+        f"{c.role} runs from {c.extent}, every {in_words(c.usual_step)}" for c in (ours, theirs)
+    ]
+    return ValueError(
+        f"{said[0]}, and {said[1]}. They must overlap, and be sampled at the same times: use "
+        ".resample() or .interp() on one."
+    )
+
+
+def _pair(
+    given: tuple[xr.DataArray, xr.DataArray],
+    clocks: tuple[Clock, Clock],
+    slots: list[Index],
+    size: int,
+) -> Pair:
+    timely = {clock.dim for clock in clocks}
+    try:
+        both = xr.align(*given, join="inner", exclude=timely, copy=False)
+    except ValueError:
+        both = None
+    if both is None or not both[0].size:
+        raise ValueError(
+            f"the series, on {dict(given[0].sizes)}, and the reference, on "
+            f"{dict(given[1].sizes)}, do not match. Select the same entries from both."
+        )
+    _check_places(*both)
+    dims = tuple(dict.fromkeys(dim for one in both for dim in one.dims if dim not in timely))
+    arrays = []
+    for one, clock, slot in zip(both, clocks, slots, strict=True):
+        inside = np.flatnonzero((slot >= 0) & (slot < size))
+        part = one.variable.isel({clock.dim: inside}).set_dims((*dims, clock.dim)).values
+        even = np.full((*part.shape[:-1], size), np.nan)
+        even[..., slot[inside]] = np.where(np.isfinite(part), part, np.nan)
+        arrays.append(even)
+    theirs = {name: c for name, c in carried_coords(both[1], dims).items() if c.ndim}
+    ours = {
+        name: c for name, c in carried_coords(both[0], dims).items() if c.ndim or name not in theirs
+    }
+    try:
+        step = clocks[0].lattice().step
+    except ValueError:
+        step = clocks[0].usual_step
+    return Pair(arrays[0], arrays[1], step, dims, theirs | ours)
+
+
+def _check_places(series: xr.DataArray, reference: xr.DataArray) -> None:
+    """Refuse sections that share their numbers but not their places."""
+    for name, tolerance in _PLACES.items():
+        if not all(
+            name in one.coords and "section" in one[name].dims for one in (series, reference)
+        ):
+            continue
+        apart = (series[name].variable - reference[name].variable).values
+        if (abs((apart + 180) % 360 - 180 if name == "lon" else apart) > tolerance).any():
+            raise ValueError(
+                f"the series and the reference differ in {name} at sections of the same number. "
+                f'Use the same sections, or pair them by number with .drop_vars("{name}").'
+            )

@@ -1,0 +1,183 @@
+"""Spectra in wavenumber and frequency (Hayashi 1982)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from xctw.conventions.clock import Span, span
+from xctw.conventions.constants import Array
+from xctw.conventions.flags import warn_notes
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
+from xctw.conventions.units import whole_number
+from xctw.signals.gaps import curved, resampled
+from xctw.signals.segments import Segments
+from xctw.signals.series import clock_of, distances
+
+_FEWEST_POSITIONS = 4
+_PARTS = {
+    "power": "power density",
+    "standing": "power density of standing waves",
+    "travelling": "power density of travelling waves",
+}
+
+
+def space_time_spectrum(
+    series: xr.DataArray,
+    *,
+    along: str = "y",
+    segment: Span | None = None,
+    max_gap: Span | None = None,
+    padding: int = 4,
+) -> xr.Dataset:
+    """Split the variance of a series by wavenumber and frequency (Hayashi 1982).
+
+    Segments of the record overlap by half. Each loses its mean and trend in time and is tapered by
+    Hann windows in time and in distance, so the middle of the coast counts most. Uneven positions
+    are interpolated to even ones by a spline. Other dimensions broadcast.
+
+    Short gaps are bridged by cubics. In longer ones the anomaly is taken as zero and the
+    rest is scaled up, which keeps the variance but smears the peaks. A position with less than
+    half of a segment is left out of it, and so is a segment with less than half of the positions.
+
+    Parameters
+    ----------
+    along : str, default "y"
+        The coordinate that holds distance, in m.
+    segment : str or timedelta, optional
+        The length of the segments, which is the longest period. By default half the record.
+    max_gap : str or timedelta, optional
+        The longest gap to bridge. By default two steps.
+    padding : int, default 4
+        The number of wavenumbers for each one that the coast resolves. More only draws the same
+        peaks more smoothly: each is about 4π wide over the coast's length.
+
+    Returns
+    -------
+    Dataset
+        ``power(wavenumber, frequency)``, in the series' units squared per rad/m and rad/s. Its
+        sum times the two spacings is the variance. ``wavenumber`` is **positive for waves that
+        travel toward greater** ``y``, so a mode of speed c lies on ``frequency`` = c ×
+        ``wavenumber``; ``period`` (s) and ``wavelength`` (m) come too. ``power`` is the sum of
+        ``standing``, the part that is coherent between the two directions, and ``travelling``.
+        With few segments, chance and a short coast make ``standing`` too large.
+        ``degrees_of_freedom`` are those of each value, and ``missing_fraction`` counts the gaps.
+
+    Warns
+    -----
+    FlagWarning
+        Once, if there were gaps, or the positions are very uneven.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xctw
+    >>> y, day = xr.DataArray(np.arange(50) * 1e5, dims="y"), xr.DataArray(range(400), dims="time")
+    >>> wave = np.cos(2 * np.pi * (y / 2e6 - day / 10))
+    >>> wave = wave.assign_coords(y=y, time=xr.date_range("2001-01-01", periods=400))
+    >>> power = wave.ctw.space_time_spectrum().power
+    >>> peak = power[power.argmax(...)]
+    >>> round(peak.wavelength.item() / 1e3), round(peak.period.item() / 86400)
+    (2000, 10)
+    """
+    padding = whole_number("padding", padding, 64)
+    clock = clock_of(series, "the series")
+    lattice = clock.lattice()
+    dim, y, order = distances(series, along)
+    if len(y) < _FEWEST_POSITIONS:
+        raise ValueError(f"a spectrum needs {_FEWEST_POSITIONS} positions or more, not {len(y)}.")
+    segments = Segments.of(lattice, segment, share=1 / 2)
+    most = 2 if max_gap is None else span("max_gap", max_gap, zero=True) / lattice.step + 0.1
+
+    others = [d for d in series.dims if d not in (dim, clock.dim)]
+    variable = series.variable.isel({dim: order}).transpose(*others, dim, clock.dim)
+    shape = variable.shape[:-2]
+    found = [
+        _spectrum(lattice.spread(variable[k].values), y, segments, most, padding)
+        for k in np.ndindex(shape)
+    ]
+    if not any(one.freedom for one in found):
+        raise ValueError(
+            "no segment of the record has half of its values at half of the positions. Select "
+            "where there are data, or use a shorter segment=."
+        )
+    warn_notes("space_time_spectrum", _notes(found, y))
+
+    def stacked(name: str) -> Array:
+        values = np.array([getattr(one, name) for one in found])
+        return values.reshape(shape + values.shape[1:])
+
+    count, dims = padding * len(y), (*others, "wavenumber", "frequency")
+    wavenumber = 2 * np.pi * fft.fftshift(fft.fftfreq(count, np.ptp(y) / (len(y) - 1)))
+    wavelength = 2 * np.pi / np.where(wavenumber == 0, np.nan, wavenumber)
+    scale = 1 / (np.diff(wavenumber)[0] * segments.frequency[0])
+    units = f"{squared(series.attrs.get('units', '1'))} / (rad m-1) / (rad s-1)"
+    variables = {
+        name: xr.Variable(dims, scale * stacked(name), {"units": units, "long_name": long_name})
+        for name, long_name in _PARTS.items()
+    }
+    variables["degrees_of_freedom"] = labelled("degrees_of_freedom", others, stacked("freedom"))
+    variables["missing_fraction"] = labelled("missing_fraction", others, stacked("missing"))
+    coords = carried_coords(series, others) | segments.coords()
+    coords["wavenumber"] = labelled("wavenumber", ("wavenumber",), wavenumber)
+    coords["wavelength"] = labelled("wavelength", ("wavenumber",), wavelength)
+    return xr.Dataset(variables, coords, result_attrs("space-time spectrum"))
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    """The variance in each bin (wavenumber, frequency)."""
+
+    power: Array
+    standing: Array
+    freedom: float
+    missing: float
+
+    @property
+    def travelling(self) -> Array:
+        return self.power - self.standing
+
+
+def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding: int) -> _Spectrum:
+    count = padding * len(y)
+    even = np.linspace(y[0], y[-1], len(y))
+    taper = np.sin(np.pi * (np.arange(len(y)) + 0.5) / len(y)) ** 2
+    taper /= np.sqrt((taper**2).sum() * count)
+    opposite = -np.arange(count) % count
+    power = np.zeros((len(segments.frequency), count))
+    cross, used = np.zeros(power.shape, dtype=complex), []
+    filled = curved(np.where(np.isfinite(values), values, np.nan), most)
+    for start in segments.starts:
+        waves = segments.transform(filled[:, start : start + segments.size])
+        known = np.isfinite(waves[:, 0])
+        if known.sum() < max(len(y) / 2, 2):
+            continue
+        # Past the last known position there is nothing, and the rest is scaled up.
+        inside = (even >= y[known][0] - 1e-6) & (even <= y[known][-1] + 1e-6)
+        weight = taper * inside / np.sqrt(count * (taper[inside] ** 2).sum())
+        # A wave that goes as exp i(ωt − ky) has its peak at +k in the inverse transform.
+        waves = fft.ifft(resampled(waves[known].T, y[known], even) * weight, count, norm="forward")
+        power += np.abs(waves) ** 2
+        cross += waves * waves[:, opposite].conj()
+        used.append(start)
+    # Hayashi's standing part, 2|cross|, is shared by the two directions and must fit in the weaker.
+    standing = np.minimum(abs(cross), np.minimum(power, power[:, opposite]))
+    power, standing = (
+        fft.fftshift(part.T, 0) / (len(used) or np.nan) for part in (power, standing)
+    )
+    return _Spectrum(power, standing, segments.freedom(used), 1 - np.isfinite(values).mean())
+
+
+def _notes(found: list[_Spectrum], y: Array) -> list[str]:
+    notes = []
+    if (missing := np.mean([one.missing for one in found])) > 0:
+        notes.append(
+            f"{100 * missing:.2g}% of the values are missing: short gaps were bridged, and longer "
+            "ones taken as zero anomaly with the rest scaled up"
+        )
+    if (widest := np.diff(y).max()) > 3 * np.diff(y).mean():
+        notes.append(
+            f"positions are up to {widest / 1e3:.3g} km apart, so waves shorter than about four "
+            "times that are not resolved"
+        )
+    return notes
