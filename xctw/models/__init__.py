@@ -1,0 +1,1 @@
+"""Models that are run forward in time."""

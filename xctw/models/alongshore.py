@@ -1,0 +1,128 @@
+"""Moving series from other positions along a coast to its sections."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xctw.coast.whereabouts import SAME_PLACE, place_labels, places
+from xctw.conventions import names
+from xctw.conventions.constants import Array, Mask
+from xctw.conventions.units import si_values
+
+# Stations farther than this (m) from the coast say nothing of its wind.
+_REACH = 300e3
+
+
+def along_sections(
+    coast: xr.Dataset, dim: Hashable, series: xr.DataArray, notes: list[str]
+) -> tuple[xr.Variable, Mask]:
+    """Interpolate ``series``, which has ``time``, to the sections, and tell where it was extended.
+
+    A series with no position is the same everywhere, and comes back without ``dim``.
+    """
+    series, count = _with_plain_names(series), coast.sizes[dim]
+    located = [
+        name for name in ("lon", "lat", "grid_x", "grid_y", "y", dim) if name in series.coords
+    ]
+    dims = {d for name in located for d in series[name].dims if d != "time"} | (
+        {dim} & set(series.dims)
+    )
+    series = series.squeeze([d for d in dims if series.sizes[d] == 1])
+    dims &= set(series.dims)
+    if not dims:
+        return series.variable, np.zeros(count, dtype=bool)
+    if len(dims) > 1:
+        raise ValueError(
+            f"{series.name} lies on a grid, {tuple(dims)}, so it is one component of a vector. "
+            "Pass a Dataset with both, and it is turned along the coast."
+        )
+    (own,) = dims
+    theirs, ours, what = _common_axis(coast, dim, series, own)
+    variable = series.variable.transpose(own, ...).compute()
+    working = variable.notnull().any(set(variable.dims) - {own}).values
+    near = np.isfinite(theirs)
+    if not (near & working).any():
+        raise ValueError(f"{series.name} has no values within {_REACH / 1e3:.0f} km of this coast.")
+    if len(np.unique(theirs[near])) < near.sum():
+        raise ValueError(f"{series.name} has two series at one {what}. Keep one, or average them.")
+    order = np.flatnonzero(near)[np.argsort(theirs[near])]
+    # The last position speaks for as far again as it is from its neighbour.
+    steps = np.diff(theirs[order]) if len(order) > 1 else np.array([_REACH if what == "y" else 3.0])
+    beyond = np.maximum(
+        (theirs[order[0]] - ours) / steps[0], (ours - theirs[order[-1]]) / steps[-1]
+    )
+    if beyond.max() > 1.001:
+        raise ValueError(
+            f"{series.name} covers {what} from {theirs[order[0]]:.6g} to {theirs[order[-1]]:.6g}, "
+            f"and the sections from {ours.min():.6g} to {ours.max():.6g}. They do not match: "
+            "select the sections that it covers, or extend it."
+        )
+    if (~near).any() and what != "y":
+        notes.append(f"{(~near).sum()} positions of {series.name} are unknown, and were left out")
+    idle = np.interp(ours, theirs[order], ~working[order]) > 1e-6
+    order = order[working[order]]
+    place = np.interp(ours, theirs[order], np.arange(len(order))).round(6)
+    low, high = (order[side(place).astype(int)] for side in (np.floor, np.ceil))
+    values = variable.values
+    if not np.array_equal(low, high) or not np.array_equal(low, np.arange(len(values))):
+        share = (place % 1).reshape(-1, *[1] * (values.ndim - 1))
+        values = (1 - share) * values[low] + share * values[high]
+    return xr.Variable((dim, *variable.dims[1:]), values), idle | (beyond > 0.01)
+
+
+def _with_plain_names(series: xr.DataArray) -> xr.DataArray:
+    for key in ("lon", "lat"):
+        found = names.find(series.coords.to_dataset(), key)
+        if found is not None and found.name != key and key not in series.coords:
+            series = series.assign_coords({key: found.variable.to_base_variable()})
+    return series
+
+
+def _common_axis(
+    coast: xr.Dataset, dim: Hashable, series: xr.DataArray, own: Hashable
+) -> tuple[Array, Array, str]:
+    """Return the positions of the series and of the sections on one axis, and its name."""
+    labels = place_labels(coast, series)
+    if labels and series[labels[0]].ndim and coast[labels[0]].ndim and "y" in coast.coords:
+        y = si_values(coast["y"], "length")
+        return _distance_along(places(coast, labels), y, places(series, labels)), y, "y"
+    for name, kind in (("lat", "latitude"), ("lon", "longitude"), ("y", "length")):
+        if all(name in data.coords and data[name].ndim == 1 for data in (series, coast)):
+            theirs, ours = si_values(series[name], kind), si_values(coast[name], kind)
+            if name == "lon":
+                ours = np.unwrap(ours, period=360)
+                theirs = ours.mean() + (theirs - ours.mean() + 180) % 360 - 180
+            return theirs, ours, name
+    if own == dim and dim in series.coords and dim in coast.coords:
+        found = series.indexes[dim].get_indexer(coast.indexes[dim])
+        if (found >= 0).all():
+            return np.arange(series.sizes[dim], dtype=float), found.astype(float), str(dim)
+    elif own == dim and series.sizes[dim] == coast.sizes[dim]:
+        index = np.arange(coast.sizes[dim], dtype=float)
+        return index, index, str(dim)
+    raise ValueError(
+        f"{series.name} has {series.sizes[own]} positions along {own} that do not match the "
+        f"{coast.sizes[dim]} sections. Give both a coordinate lat, lon or y."
+    )
+
+
+def _distance_along(coast: Array, y: Array, points: Array) -> Array:
+    """Return the y of the nearest point of the coast, continued past its ends; NaN if far off."""
+    order = np.argsort(y)
+    coast, y, known = coast[order], y[order], np.isfinite(points.sum(axis=1))
+    if len(y) < 2:
+        raise ValueError("stations cannot be placed along one section. Select one of them.")
+    points = np.where(known[:, None], points, 0)
+    away, nearest = KDTree(coast).query(points)
+    before, after = (nearest - 1).clip(0), (nearest + 1).clip(max=len(y) - 1)
+    chord = coast[after] - coast[before]
+    length = np.linalg.norm(chord, axis=1)
+    ahead = ((points - coast[nearest]) * chord).sum(axis=1) / length
+    outside = ((nearest == 0) & (ahead < 0)) | ((nearest == len(y) - 1) & (ahead > 0))
+    aside = np.sqrt(np.maximum(away**2 - ahead**2, 0))
+    along = y[nearest] + np.where(away < SAME_PLACE, 0, ahead * (y[after] - y[before]) / length)
+    usable = known & (aside < _REACH + np.where(outside, abs(ahead), 0))
+    exact = away < SAME_PLACE
+    return np.where(exact if len(set(nearest[exact])) == len(y) else usable, along, np.nan)
