@@ -4,13 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xctw.coast.sphere import to_vectors
+from xctw.coast.whereabouts import SAME_PLACE, place_labels, places
 from xctw.conventions import names
-from xctw.conventions.constants import EARTH_RADIUS, Array
-from xctw.conventions.labels import FORMAT_VERSION, labelled
+from xctw.conventions.labels import check_format, labelled
 from xctw.conventions.units import conversion, si_values, to_si
 
-_SAME_PLACE = 10.0  # metres
 _OWN_DIMS = ("x", "level", "depth", "mode", "mode_in")
 _FIX = "Use modes made from these sections: sections.ctw.modes(n)."
 
@@ -23,16 +21,12 @@ def paired(
     Either may be a part of the other. Sections are matched by position, or else by label.
     """
     names.require_names(modes, ("mode", "x", "level", *needed), "the modes", _FIX)
-    if modes.attrs.get("xctw_format", 0) > FORMAT_VERSION:
-        raise ValueError(
-            f"the modes were saved by xctw {modes.attrs['xctw_version']}. Upgrade to it."
-        )
+    check_format(modes, "the modes")
     modes = modes[[name for name in modes.data_vars if name in (*needed, "h", "flag")]]
     if "x" in modes.dims and conversion(modes["x"], "length") != (1, 0):
         modes = modes.assign_coords(x=labelled("x", ("x",), si_values(modes["x"], "length")))
-    for labels in (("lon", "lat"), ("grid_x", "grid_y")):
-        if all(_placed(ds, *labels) for ds in (data, modes)):
-            data, modes = _by_position(data, modes, labels)
+    if labels := place_labels(data, modes):
+        data, modes = _by_position(data, modes, labels)
     shared = [dim for dim in modes.dims if dim in data.dims and dim not in _OWN_DIMS]
     fewest = {dim: min(data.sizes[dim], modes.sizes[dim]) for dim in shared}
     try:
@@ -60,30 +54,17 @@ def _picked(ds: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _placed(ds: xr.Dataset, first: str, second: str) -> bool:
-    both = first in ds.coords and second in ds.coords
-    return both and ds[first].dims == ds[second].dims and ds[first].ndim <= 1
-
-
-def _places(ds: xr.Dataset, labels: tuple[str, str]) -> Array:
-    """Return the sections' places as rows of coordinates in metres."""
-    if labels[0] != "lon":
-        return np.column_stack([si_values(ds[name], "length").ravel() for name in labels])
-    points = to_vectors(si_values(ds["lon"], "longitude"), si_values(ds["lat"], "latitude"))
-    return EARTH_RADIUS * points.reshape(-1, 3)
-
-
 def _by_position(
     data: xr.Dataset, modes: xr.Dataset, place: tuple[str, str]
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    here, there = _places(data, place), _places(modes, place)
+    here, there = places(data, place), places(modes, place)
     if not len(here) or not len(there):
         raise ValueError("the data or the modes hold no sections. Check the selection.")
-    if here.shape == there.shape and np.abs(here - there).max() < _SAME_PLACE:
+    if here.shape == there.shape and np.abs(here - there).max() < SAME_PLACE:
         found, nearest = np.ones(len(here), dtype=bool), np.arange(len(here))
     else:
         away, nearest = KDTree(there).query(here)
-        found = away < _SAME_PLACE
+        found = away < SAME_PLACE
     if not found.all() and len(set(nearest[found])) < len(there):
         lon, lat = (data[name].values.ravel()[found.argmin()] for name in place)
         raise ValueError(f"the modes have no section at ({lon:.2f}, {lat:.2f}). {_FIX}")

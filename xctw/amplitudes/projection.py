@@ -106,7 +106,7 @@ def project(sections: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
         observed = to_si(sections["sea_level"], "length").variable.isel(x=coast)
     else:
         observed = wall.isel(level=0) / (DENSITY * GRAVITY)
-    explained = _explained_variance(observed, sea_level)
+    explained = explained_variance(observed, sea_level)
 
     missing = (amplitude.isnull() & surface.notnull()).any(
         set(amplitude.dims) - set(explained.dims)
@@ -204,7 +204,8 @@ def _weighted_sum(values: xr.Variable, weights: xr.Variable, dim: str) -> xr.Var
     return xr.dot(xr.DataArray(values.where(matters, 0)), xr.DataArray(weights), dim=dim).variable
 
 
-def _explained_variance(observed: xr.Variable, parts: xr.Variable) -> xr.Variable:
+def explained_variance(observed: xr.Variable, parts: xr.Variable) -> xr.Variable:
+    """Return the share of the variance of ``observed`` that is in the sum of its ``parts``."""
     residual = observed - parts.sum([dim for dim in parts.dims if dim == "mode"], skipna=False)
     if "time" not in residual.dims:
         return residual * np.nan
