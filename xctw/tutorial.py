@@ -1,11 +1,15 @@
-"""Datasets that ship with xctw. Nothing is downloaded."""
+"""Datasets that ship with xctw, and observations that are fetched when asked for."""
 
+import hashlib
+import os
+import tomllib
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 _FOLDER = Path(__file__).parent / "data"
+_SERVER = "https://raw.githubusercontent.com"
 
 
 def available() -> list[str]:
@@ -40,6 +44,77 @@ def open_dataset(name: str, **options: Any) -> xr.Dataset:
     >>> xctw.tutorial.open_dataset("peru_roms").temp.dims
     ('ocean_time', 's_rho', 'eta_rho', 'xi_rho')
     """
+    if name in observations():
+        raise ValueError(f"{name} is not shipped. Open the file of xctw.tutorial.fetch({name!r}).")
     if name not in available():
         raise ValueError(f"there is no dataset {name!r}. Choose from: {', '.join(available())}.")
     return xr.open_dataset(_FOLDER / f"{name}.nc", **{"engine": "netcdf4", **options})
+
+
+def observations() -> list[str]:
+    """Return the names that `fetch` takes.
+
+    Examples
+    --------
+    >>> import xctw
+    >>> xctw.tutorial.observations()[:3]
+    ['antofagasta_gauge', 'callao_gauge', 'crescent_city_gauge']
+    """
+    return sorted(_sources())
+
+
+def fetch(name: str, *, download: bool = True) -> Path:
+    """Return the path of a file of **observations**, exactly as its makers published it.
+
+    The folder named by the environment variable ``XCTW_DATA_DIR`` is tried first, then the user's
+    cache. Failing both, the file is downloaded to the cache from a fixed commit of a public
+    repository. Its checksum is checked wherever it was found.
+
+    Parameters
+    ----------
+    name : str
+        One of `observations`.
+    download : bool, default True
+        If False, never touch the network: a file that is not here is an error.
+
+    Raises
+    ------
+    FileNotFoundError
+        If the file is not here and cannot be downloaded. The message gives its address.
+
+    Examples
+    --------
+    >>> import xarray as xr, xctw
+    >>> gauge = xr.open_dataset(xctw.tutorial.fetch("callao_gauge"))  # doctest: +SKIP
+    """
+    import pooch
+
+    if name not in observations():
+        raise ValueError(f"there is no file {name!r}. Choose from: {', '.join(observations())}.")
+    source = _sources()[name]
+    file, checksum = source["path"].rpartition("/")[2], source["sha256"]
+    url = f"{_SERVER}/{source['repository']}/{source['commit']}/{source['path']}"
+    if (folder := os.environ.get("XCTW_DATA_DIR")) and (
+        own := Path(folder).expanduser() / file
+    ).is_file():
+        if _checksum(own) != checksum:
+            raise ValueError(f"{own} is not the published file. Remove it, or get it from {url}.")
+        return own
+    cached = Path(pooch.os_cache("xctw")) / file
+    if cached.is_file() and _checksum(cached) == checksum:
+        return cached
+    fix = f"Save {url} in a folder, and set the environment variable XCTW_DATA_DIR to that folder."
+    if not download:
+        raise FileNotFoundError(f"{file} is not on this machine. {fix}")
+    try:
+        return Path(pooch.retrieve(url, f"sha256:{checksum}", file, cached.parent))
+    except (OSError, ValueError) as error:  # no network, or the wrong checksum
+        raise FileNotFoundError(f"{file} could not be downloaded ({error}). {fix}") from error
+
+
+def _sources() -> dict[str, dict[str, str]]:
+    return tomllib.loads((_FOLDER / "observations.toml").read_text(encoding="utf-8"))
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -1,11 +1,19 @@
 """What the figures share: axes, labels and the colours of the modes."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+#: The most panels in a row.
+COLUMNS = 4
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
@@ -15,6 +23,36 @@ def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]
     figure = ax.get_figure()
     assert figure is not None
     return figure.figure, ax
+
+
+def by_mode(data: Data) -> list[Data]:
+    """Return each mode of ``data``, or itself if it has no such dimension."""
+    count = data.sizes.get("mode")
+    return [data] if count is None else [data.isel(mode=k) for k in range(count)]
+
+
+def mode_panels(
+    parts: Sequence[xr.Dataset | xr.DataArray], ax: Axes | None, size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """Return a titled panel for each mode, side by side. A single one is of the given ``size``."""
+    if len(parts) == 1:
+        figure, ax = one_panel(ax, size)
+        axes = [ax]
+    elif ax is None:
+        rows, columns = -(-len(parts) // COLUMNS), min(len(parts), COLUMNS)
+        figure, grid = plt.subplots(
+            rows, columns, sharey=True, figsize=(3 * columns + 0.6, size[1] * rows),
+            layout="constrained",
+        )  # fmt: skip
+        axes = list(grid.flat)
+    else:
+        raise ValueError("one ax holds one mode. Choose it first, as in .sel(mode=1).")
+    for axis in axes[len(parts) :]:
+        axis.set_visible(False)
+    for axis, part in zip(axes, parts, strict=False):
+        if "mode" in part.coords:
+            axis.set_title(f"Mode {int(part['mode'])}", fontsize="medium")
+    return figure, axes[: len(parts)]
 
 
 def degrees(value: float, signs: str, digits: str = "g") -> str:

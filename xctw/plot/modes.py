@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from xctw.conventions import names
-from xctw.plot.common import along_coast, degrees, one_panel, only_dims
+from xctw.plot.common import COLUMNS, along_coast, degrees, one_panel, only_dims
 
 _FIX = "Draw the result of sections.ctw.modes(n)."
-_COLUMNS = 4
 
 
 def structures(
@@ -48,21 +47,14 @@ def structures(
     names.require_names(modes, needed, "the modes", _FIX)
     if width is not None and width < float(modes["x"].max()) / 200:
         raise ValueError(f"width={width:g} would show next to nothing. It is in metres.")
-    if lat is not None:
-        names.require_names(modes, ("lat",), "the modes", "Choose the section with .isel instead.")
-        away = abs(modes["lat"] - lat).compute()
-        if away.min() > 1:
-            raise ValueError(f"no section is within a degree of lat={lat:g}. South is negative.")
-        modes = modes.isel(away.argmin(...)) if away.ndim else modes
+    modes = _at_latitude(modes, lat)
     pressure, velocity = (only_dims(modes[name], "mode", "x", "level") for name in needed[:2])
-    inside = only_dims(modes["h"], "x").notnull().values
-    if not inside.any():
-        raise ValueError("this section has no modes: its flag says why. Choose another.")
+    inside = _inside(modes)
     z = only_dims(modes["level_depth"], "x", "level").values[inside]
     x = np.broadcast_to(modes["x"].values[inside, None] / 1e3, z.shape)
 
     count = len(pressure)
-    rows, columns = -(-count // _COLUMNS), min(count, _COLUMNS)
+    rows, columns = -(-count // COLUMNS), min(count, COLUMNS)
     figure, axes = plt.subplots(
         rows, columns + 1, sharey=True, squeeze=False, width_ratios=[0.55] + [1] * columns,
         figsize=(2.8 * columns + 3, 3.4 * rows + 0.4), layout="constrained",
@@ -137,3 +129,82 @@ def phase_speed(modes: xr.Dataset, *, along: str = "lat", ax: Axes | None = None
     ax.grid(alpha=0.3)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
+
+
+def boundary(
+    modes: xr.Dataset,
+    *,
+    lat: float | None = None,
+    depth: float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the modes down the wall and along the bottom, as in Fig. 12 of Illig et al. (2018).
+
+    This is the path on which they are orthogonal. A pressure gauge at one mode's node is blind to
+    it. The right-hand axis gives the distance offshore at which the bottom is at each depth.
+
+    Parameters
+    ----------
+    lat : float, optional
+        Draw the section nearest to this latitude. Not needed if there is only one.
+    depth : float, optional
+        How far down to draw, in m. By default to the deepest point. The axis goes as its root.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import xctw
+    >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=-12)
+    >>> figure = sections.ctw.modes(4).ctw.plot.boundary()
+    """
+    names.require_names(modes, ("pressure", "level_depth", "h", "x"), "the modes", _FIX)
+    modes = _at_latitude(modes, lat).sortby(["x", "level"])
+    inside = _inside(modes)
+    z = only_dims(modes["level_depth"], "x", "level").values[inside]
+    x, h = modes["x"].values[inside] / 1e3, z[:, -1]
+    figure, ax = one_panel(ax, (5.5, 5))
+    for mode in only_dims(modes["pressure"], "mode", "x", "level"):
+        p, number = 1e3 * mode.values[inside], int(mode["mode"])
+        path = np.r_[p[0], p[1:, -1]], np.r_[z[0], h[1:]]
+        ax.plot(*path, color=f"C{number - 1}", label=f"Mode {number}")
+    ax.axhspan(0, h[0], color="tan", alpha=0.3, linewidth=0, label="Coastal wall")
+    ax.axvline(0, color="0.5", linewidth=0.6)
+    right = ax.twinx()
+    root = (lambda d: np.sign(d) * np.sqrt(abs(d)), lambda r: r * abs(r))
+    for axis in (ax, right):
+        axis.set_yscale("function", functions=root)
+    deepest = depth or h.max()
+    marks = np.array([0, 10, 50, 100, 200, 500, 1000, 2000, 3000, 4000, 6000])
+    ax.set(yticks=marks[marks <= deepest], ylim=(deepest, 0), ylabel="Depth (m)")
+    ax.set_xlabel("Pressure structure ($10^{-3}$ s$^{-1/2}$ m$^{-1/2}$)")
+    marks = np.r_[h[0], marks[(marks > 1.5 * h[0] + 20) & (marks <= min(deepest, h.max()))]]
+    offshore = [0, *np.interp(marks[1:], np.maximum.accumulate(h), x)]
+    right.set_yticks(marks, [f"{value:.0f}" for value in offshore])
+    right.set(ylim=(deepest, 0), ylabel="Distance offshore (km)")
+    ax.legend(loc="lower right", fontsize="small")
+    if "lat" in modes.coords:
+        ax.set_title(degrees(modes["lat"].values.item(), "NS", ".1f"), fontsize="medium")
+    return figure
+
+
+def _at_latitude(modes: xr.Dataset, lat: float | None) -> xr.Dataset:
+    if lat is not None:
+        names.require_names(modes, ("lat",), "the modes", "Choose the section with .isel instead.")
+        away = abs(modes["lat"] - lat).compute()
+        if away.min() > 1:
+            raise ValueError(f"no section is within a degree of lat={lat:g}. South is negative.")
+        modes = modes.isel(away.argmin(...)) if away.ndim else modes
+    return modes
+
+
+def _inside(modes: xr.Dataset) -> np.ndarray:
+    """Tell which points of x the one section reaches."""
+    inside = only_dims(modes["h"], "x").notnull().values
+    if not inside.any():
+        raise ValueError("this section has no modes: its flag says why. Choose another.")
+    return inside

@@ -1,6 +1,5 @@
 """Figures of series along the coast."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -8,9 +7,7 @@ from matplotlib.colors import Colormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from xctw.plot.common import along_coast, one_panel, only_dims
-
-_COLUMNS = 4
+from xctw.plot.common import COLUMNS, along_coast, by_mode, mode_panels, only_dims
 
 
 def hovmoller(
@@ -56,29 +53,14 @@ def hovmoller(
         raise ValueError(
             'y is not in order, as on a coast across the equator. Use along="lat", or sort by y.'
         )
-    by_mode = "mode" in series.coords
-    fields = only_dims(series, *["mode"] * by_mode, "time", *position.dims).compute()
+    fields = only_dims(series, *{"mode"} & set(series.dims), "time", *position.dims).compute()
     fields = fields.isel({position.dims[0]: np.argsort(position.values)}).sortby("time")
-    panels = list(fields) if by_mode else [fields]
-    if len(panels) == 1:
-        figure, ax = one_panel(ax, (5.5, 5.5))
-        axes = np.array([ax])
-    elif ax is None:
-        rows, columns = -(-len(panels) // _COLUMNS), min(len(panels), _COLUMNS)
-        figure, axes = plt.subplots(
-            rows,
-            columns,
-            sharey=True,
-            figsize=(3 * columns + 0.6, 5.5 * rows),
-            layout="constrained",
-        )
-        axes = axes.ravel()
-    else:
-        raise ValueError("one ax holds one mode. Choose it first, as in .sel(mode=1).")
+    panels = by_mode(fields)
+    figure, axes = mode_panels(panels, ax, (5.5, 5.5))
 
     time, time_label = _time_axis(fields["time"])
     name, units = series.attrs.get("long_name", series.name or ""), series.attrs.get("units")
-    for k, (axis, field) in enumerate(zip(axes, panels, strict=False)):
+    for k, (axis, field) in enumerate(zip(axes, panels, strict=True)):
         sizes = np.abs(field.values[np.isfinite(field.values)])
         top = limit or (np.percentile(sizes, 99) if sizes.size else 0) or 1
         image = axis.pcolormesh(
@@ -88,16 +70,12 @@ def hovmoller(
         bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
         bar.set_label(f"{name[:1].upper()}{name[1:]}" + (f" ({units})" if units else ""))
         bar.ax.locator_params(nbins=4)
-        axis.set(xlabel=label, ylabel=time_label if k % _COLUMNS == 0 else "", facecolor="0.7")
-        if by_mode:
-            axis.set_title(f"Mode {int(field['mode'])}", fontsize="medium")
+        axis.set(xlabel=label, ylabel=time_label if k % COLUMNS == 0 else "", facecolor="0.7")
         if ticks:
             axis.xaxis.set_major_formatter(ticks)
         if time.dtype.kind == "M":
             axis.yaxis.set_major_locator(locator := AutoDateLocator(maxticks=9))
             axis.yaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
-    for axis in axes[len(panels) :]:
-        axis.set_visible(False)
     return figure
 
 
