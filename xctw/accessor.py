@@ -56,6 +56,7 @@ class DatasetAccessor(_Accessor):
     modes = _Method("modes.long_waves")
     dynamic_modes = _Method("modes.vertical")
     project = _Method("amplitudes.projection")
+    eof = _Method("amplitudes.eof")
     kelvin_waves = _Method("amplitudes.equatorial")
     reconstruct = _Method("amplitudes.reconstruction")
     virtual_moorings = _Method("amplitudes.moorings")
@@ -74,6 +75,7 @@ class DatasetAccessor(_Accessor):
 class DataArrayAccessor(_Accessor):
     """Series along a coast: ``da.ctw``."""
 
+    eof = _Method("amplitudes.eof")
     lowpass = _Method("signals.filters")
     highpass = _Method("signals.filters")
     bandpass = _Method("signals.filters")
