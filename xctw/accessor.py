@@ -31,7 +31,7 @@ class _Accessor:
 
 
 class DatasetPlots(_Accessor):
-    """Figures of sections and modes: ``ds.ctw.plot``."""
+    """Figures of sections, modes and diagnostics: ``ds.ctw.plot``."""
 
     map = _Method("plot.maps")
     structures = _Method("plot.modes")
@@ -40,6 +40,10 @@ class DatasetPlots(_Accessor):
     lag_correlation = _Method("plot.waves")
     space_time_spectrum = _Method("plot.waves")
     taylor = _Method("plot.skill")
+    profiles = _Method("plot.moorings")
+    sticks = _Method("plot.moorings")
+    spectrum = _Method("plot.spectra")
+    coherence = _Method("plot.spectra")
 
 
 class DataArrayPlots(_Accessor):
@@ -64,10 +68,13 @@ class DatasetAccessor(_Accessor):
     propagate = _Method("models.coastal")
     inflow = _Method("models.boundary")
     alongshore_stress = _Method("models.wind")
+    wind_stress = _Method("signals.stress")
+    principal_axes = _Method("signals.vectors")
+    rotate = _Method("signals.vectors")
 
     @property
     def plot(self) -> DatasetPlots:
-        """Figures of sections and modes."""
+        """Figures of sections, modes and diagnostics."""
         return DatasetPlots(self._data)
 
 
@@ -82,6 +89,8 @@ class DataArrayAccessor(_Accessor):
     subseasonal = _Method("signals.seasons")
     lag_correlation = _Method("signals.correlation")
     skill = _Method("signals.correlation")
+    spectrum = _Method("signals.spectra")
+    coherence = _Method("signals.spectra")
     propagation_speed = _Method("signals.speed")
     space_time_spectrum = _Method("signals.space_time")
 

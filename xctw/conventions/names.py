@@ -101,19 +101,23 @@ RULES = {
     ),
     "stress_u": Rule(
         "stress along the grid's x",
-        "sustr tauuo utau sozotaux taux tau_x ocetaux tauu metss avg_iews iews",
+        "sustr tauuo utau sozotaux taux tau_x ocetaux stress_u tauu metss avg_iews iews",
         "surface_downward_x_stress surface_downward_eastward_stress",
     ),
     "stress_v": Rule(
         "stress along the grid's y",
-        "svstr tauvo vtau sometauy tauy tau_y ocetauy tauv mntss avg_inss inss",
+        "svstr tauvo vtau sometauy tauy tau_y ocetauy stress_v tauv mntss avg_inss inss",
         "surface_downward_y_stress surface_downward_northward_stress",
     ),
     "wind_u": Rule(
-        "eastward wind at 10 m", "u10 uas u10m uwnd uwind eastward_wind", "eastward_wind x_wind"
+        "eastward wind at 10 m",
+        "u10 uas u10m uwnd uwind wind_u wind_east eastward_wind",
+        "eastward_wind x_wind",
     ),
     "wind_v": Rule(
-        "northward wind at 10 m", "v10 vas v10m vwnd vwind northward_wind", "northward_wind y_wind"
+        "northward wind at 10 m",
+        "v10 vas v10m vwnd vwind wind_v wind_north northward_wind",
+        "northward_wind y_wind",
     ),
 }
 

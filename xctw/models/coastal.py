@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xctw.conventions.clock import Span, span
+from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
@@ -74,7 +74,6 @@ def propagate(
     ('time', 'section', 'mode')
     """
     split = true_or_false("split", split)
-    longest_gap = None if max_gap is None else span("max_gap", max_gap, zero=True)
     if wind_stress is None and inflow is None:
         raise ValueError("nothing drives the waves. Pass wind_stress=, inflow= or both.")
     coast = Coast.of(modes)
@@ -85,7 +84,7 @@ def propagate(
     if inflow is not None:
         given["inflow"] = entering(coast.modes, inflow)
     sizes = _further_sizes(coast, given)
-    forcing = on_one_clock(given, longest_gap)
+    forcing = on_one_clock(given, max_gap)
 
     parts, delays, flags = _run(coast, forcing, sizes, list(_PARTS) if split else [""])
     places = (*sizes, coast.dim)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xctw.conventions.clock import JITTER, Clock, Lattice, in_words
+from xctw.conventions.clock import JITTER, Clock, Lattice, Span, in_words
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.labels import carried_coords
 from xctw.signals.gaps import bridged, resampled
-from xctw.signals.series import clock_of
+from xctw.signals.series import clock_of, steps_in
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Forcing:
     notes: list[str]
 
 
-def on_one_clock(given: dict[str, xr.DataArray], max_gap: float | None) -> Forcing:
+def on_one_clock(given: dict[str, xr.DataArray], max_gap: Span | None) -> Forcing:
     """Put series on the steps of the most finely sampled one, over the times that all cover."""
     clocks = {name: clock_of(series, name) for name, series in given.items()}
     lattices = {name: clock.lattice() for name, clock in clocks.items()}
@@ -60,7 +60,7 @@ def on_one_clock(given: dict[str, xr.DataArray], max_gap: float | None) -> Forci
 
 
 def _without_gaps(
-    values: Array, clock: Clock, lattice: Lattice, seconds: Array, max_gap: float | None
+    values: Array, clock: Clock, lattice: Lattice, seconds: Array, max_gap: Span | None
 ) -> tuple[Array, np.ndarray]:
     """Return a series at ``seconds`` with its short gaps bridged, and which rows had any."""
     place = (seconds - lattice.start) / lattice.step
@@ -71,8 +71,8 @@ def _without_gaps(
     used = slice(max(int(np.floor(first)), 0), int(np.ceil(last)) + 1)
     values = lattice.spread(values)
     had_gap = ~np.isfinite(values[..., used].sum(axis=-1))
+    most = steps_in(max_gap, lattice.step, 2)
     if had_gap.any():
-        most = 2 if max_gap is None else int(max_gap / lattice.step + JITTER)
         values = bridged(np.where(np.isfinite(values), values, np.nan), most, ends=True)
         missing = np.isnan(values[..., used]).reshape(-1, values[..., used].shape[-1]).any(axis=0)
         if missing.any():

@@ -14,8 +14,8 @@ from xctw.conventions.labels import carried_coords, labelled
 from xctw.conventions.units import measures, positive_number, si_values, to_si
 from xctw.models.alongshore import along_sections
 from xctw.models.wind_grids import at_coast
-from xctw.signals.bulk import stress_per_wind
 from xctw.signals.series import with_time
+from xctw.signals.stress import stress_per_wind
 
 # No storm has a greater stress, in N/m².
 _HURRICANE = 20.0

@@ -7,13 +7,18 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+
+from xctw.conventions.clock import Span, span
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 #: The most panels in a row.
 COLUMNS = 4
+_MOST_ENTRIES = 12
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
@@ -101,3 +106,58 @@ def only_dims(data: xr.DataArray, *dims: object) -> xr.DataArray:
     if missing := [str(dim) for dim in dims if dim not in data.dims]:
         raise ValueError(f"this figure needs {data.name} along {missing[0]}; it has {data.dims}.")
     return data.transpose(*dims)
+
+
+def time_axis(time: xr.DataArray) -> tuple[np.ndarray, str]:
+    """Return times that Matplotlib can draw, and their label."""
+    values = time.values
+    if values.dtype.kind == "M":
+        years = dict.fromkeys(map(str, values[[0, -1]].astype("datetime64[Y]")))
+        return values, f"Date ({' to '.join(years)})"
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "D"), "Time (days)"
+    if values.dtype.kind == "O":  # a model calendar
+        days = [(value - values[0]).total_seconds() / 86400 for value in values]
+        return np.array(days), f"Days since {values[0]}"
+    return values, f"Time ({time.attrs['units']})" if "units" in time.attrs else "Time"
+
+
+def date_ticks(axis: Axis, time: np.ndarray) -> None:
+    """Label an axis briefly, if its times are dates."""
+    if time.dtype.kind == "M":
+        axis.set_major_locator(locator := AutoDateLocator(maxticks=9))
+        axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+
+
+def down_to(spectrum: xr.Dataset, shortest: Span | None) -> xr.Dataset:
+    """Return the part of a spectrum with periods of ``shortest`` or more."""
+    if shortest is not None:
+        highest = 2 * np.pi / span("shortest", shortest) * (1 + 1e-9)
+        spectrum = spectrum.isel(frequency=spectrum["frequency"].values <= highest)
+    if spectrum.sizes["frequency"] < 2:
+        raise ValueError("fewer than two periods are left to draw. Make shortest= shorter.")
+    return spectrum
+
+
+def entries(data: xr.Dataset, name: str, along: str) -> list[tuple[str, xr.Dataset]]:
+    """Return the labelled entries of the one dimension that ``name`` has besides ``along``."""
+    data = data.squeeze([dim for dim in data[name].dims if dim != along and data.sizes[dim] == 1])
+    others = [dim for dim in data[name].dims if dim != along]
+    if not others:
+        return [("", data)]
+    dim = others[0]
+    if len(others) > 1 or data.sizes[dim] > _MOST_ENTRIES:
+        raise ValueError(
+            f"this figure shows up to {_MOST_ENTRIES} entries of one dimension besides {along}, "
+            f"and there are {dict(data[name].sizes)}. Choose some, as in .isel({dim}=[0, 1])."
+        )
+    units = data[dim].attrs.get("units", "1")
+    parts = [data.isel({dim: k}) for k in range(data.sizes[dim])]
+    values = [
+        f"{value:.4g}" if data[dim].dtype.kind == "f" else value for value in data[dim].values
+    ]
+    labels = [
+        f"{str(dim).capitalize()} {value}" if units == "1" else f"{value} {units}"
+        for value in values
+    ]
+    return list(zip(labels, parts, strict=True))

@@ -4,10 +4,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from xctw.plot.common import COLUMNS, along_coast, by_mode, mode_panels, only_dims
+from xctw.plot.common import (
+    COLUMNS,
+    along_coast,
+    by_mode,
+    date_ticks,
+    mode_panels,
+    only_dims,
+    time_axis,
+)
 
 
 def hovmoller(
@@ -58,7 +65,7 @@ def hovmoller(
     panels = by_mode(fields)
     figure, axes = mode_panels(panels, ax, (5.5, 5.5))
 
-    time, time_label = _time_axis(fields["time"])
+    time, time_label = time_axis(fields["time"])
     name, units = series.attrs.get("long_name", series.name or ""), series.attrs.get("units")
     for k, (axis, field) in enumerate(zip(axes, panels, strict=True)):
         sizes = np.abs(field.values[np.isfinite(field.values)])
@@ -73,21 +80,5 @@ def hovmoller(
         axis.set(xlabel=label, ylabel=time_label if k % COLUMNS == 0 else "", facecolor="0.7")
         if ticks:
             axis.xaxis.set_major_formatter(ticks)
-        if time.dtype.kind == "M":
-            axis.yaxis.set_major_locator(locator := AutoDateLocator(maxticks=9))
-            axis.yaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        date_ticks(axis.yaxis, time)
     return figure
-
-
-def _time_axis(time: xr.DataArray) -> tuple[np.ndarray, str]:
-    """Return times that Matplotlib can draw, and their label."""
-    values = time.values
-    if values.dtype.kind == "M":
-        years = dict.fromkeys(map(str, values[[0, -1]].astype("datetime64[Y]")))
-        return values, f"Date ({' to '.join(years)})"
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "D"), "Time (days)"
-    if values.dtype.kind == "O":  # a model calendar
-        days = [(value - values[0]).total_seconds() / 86400 for value in values]
-        return np.array(days), f"Days since {values[0]}"
-    return values, f"Time ({time.attrs['units']})" if "units" in time.attrs else "Time"

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from xctw.conventions import names
-from xctw.conventions.clock import Span, span
+from xctw.conventions.clock import Span
 from xctw.conventions.constants import DAY
-from xctw.plot.common import along_coast, by_mode, mode_panels, only_dims
+from xctw.plot.common import along_coast, by_mode, down_to, mode_panels, only_dims
 
 _MOST_DOTS = 15
 
@@ -105,11 +105,7 @@ def space_time_spectrum(
     names.require_names(spectrum, ("power", "wavenumber", "frequency"), "the Dataset", fix)
     if modes is not None:
         names.require_names(modes, ("phase_speed", "mode"), "the modes", "Pass ctw.modes(n).")
-    if shortest is not None:
-        highest = 2 * np.pi / span("shortest", shortest) * (1 + 1e-9)
-        spectrum = spectrum.isel(frequency=spectrum["frequency"].values <= highest)
-    if spectrum.sizes["frequency"] < 2:
-        raise ValueError("fewer than two periods are left to draw. Make shortest= shorter.")
+    spectrum = down_to(spectrum, shortest)
     parts = by_mode(spectrum)
     figure, axes = mode_panels(parts, ax, (5.5, 4.5))
     frequency, cycles = (

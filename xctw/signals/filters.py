@@ -11,7 +11,7 @@ from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import DAY, Array
 from xctw.conventions.labels import labelled
 from xctw.signals.gaps import bridged
-from xctw.signals.series import along_time, clock_of
+from xctw.signals.series import along_time, clock_of, steps_in
 
 _METHODS = ("cosine-lanczos", "running mean")
 _PERIODS_SPANNED = 3.5
@@ -202,7 +202,7 @@ def _filtered(
             f"the record, {in_words(lattice.size * lattice.step)}, is too short for a filter that "
             f"spans {in_words(len(weights) * lattice.step)}. Use a shorter period or length=."
         )
-    most = 0 if max_gap is None else span("max_gap", max_gap, zero=True) / lattice.step + 0.1
+    most = steps_in(max_gap, lattice.step, 0)
 
     def convolve(values: Array) -> Array:
         even = bridged(lattice.spread(values), most)

@@ -1,6 +1,6 @@
 """Overlapping, tapered segments of a record, from which spectra are averaged (Welch 1967)."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from xctw.conventions.clock import Lattice, Span, in_words, span
-from xctw.conventions.constants import Array, Index
+from xctw.conventions.clock import Span, in_words, span
+from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.labels import labelled
 from xctw.signals.gaps import anomalies
 
@@ -25,9 +25,8 @@ class Segments:
     starts: Index
 
     @classmethod
-    def of(cls, lattice: Lattice, segment: Span | None, share: float) -> "Segments":
+    def of(cls, total: int, step: float, segment: Span | None, share: float) -> "Segments":
         """Lay out segments as long as the option ``segment``, or else ``share`` of the record."""
-        total, step = lattice.size, lattice.step
         size = int(total * share) if segment is None else round(span("segment", segment) / step)
         if not _SHORTEST <= size <= total:
             raise ValueError(
@@ -70,14 +69,22 @@ class Segments:
             waves[..., -1] /= np.sqrt(2)
         return waves * scale[..., None]
 
-    def freedom(self, starts: Sequence[int] | Index) -> float:
-        """Return the degrees of freedom of a mean over the segments at ``starts``."""
-        if not len(starts):
-            return 0.0
+    def freedom(self, used: Mask) -> Array:
+        """Return the degrees of freedom of a mean over the segments (..., segment) ``used``."""
         overlap = fft.irfft(np.abs(fft.rfft(self.taper, 2 * self.size)) ** 2)[: self.size + 1]
-        taken = np.asarray(starts)
-        shared = float(len(taken))
-        for k in range(1, min(len(taken), 8)):
-            apart = (taken[k:] - taken[:-k]).clip(max=self.size)
-            shared += 2 * ((overlap[apart] / overlap[0]) ** 2).sum()
-        return 2 * len(taken) ** 2 / shared
+        count = shared = used.sum(axis=-1)
+        for k in range(1, 5):  # no segment reaches farther
+            apart = (self.starts[k:] - self.starts[:-k]).clip(max=self.size)
+            shared = (
+                shared + 2 * (used[..., k:] & used[..., :-k]) @ (overlap[apart] / overlap[0]) ** 2
+            )
+        return 2 * count**2 / np.where(count, shared, np.nan)
+
+
+def gap_note(missing: float) -> list[str]:
+    """Say what became of the share of the values that is ``missing``, if any is."""
+    note = (
+        f"{100 * missing:.2g}% of the values are missing: short gaps were bridged, and longer ones "
+        "taken as zero anomaly with the rest scaled up"
+    )
+    return [note] if missing > 0 else []

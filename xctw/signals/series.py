@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions import times
-from xctw.conventions.clock import JITTER, Clock, in_words
+from xctw.conventions.clock import JITTER, Clock, Span, in_words, span
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.labels import carried_coords
 from xctw.conventions.units import measures, positive_number, si_values
@@ -66,6 +66,11 @@ def along_time(
     attrs = {"long_name": f"{adjective} {name}"}
     attrs |= {"units": series.attrs["units"]} if "units" in series.attrs else {}
     return xr.DataArray(result.data, series.coords, series.dims, series.name, attrs)
+
+
+def steps_in(max_gap: Span | None, step: float, default: int) -> int:
+    """Return the option ``max_gap`` as a number of missing records."""
+    return default if max_gap is None else int(span("max_gap", max_gap, zero=True) / step + JITTER)
 
 
 def confidence(level: object) -> float:

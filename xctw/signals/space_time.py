@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from xctw.conventions.clock import Span, span
+from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
 from xctw.conventions.units import whole_number
 from xctw.signals.gaps import curved, resampled
-from xctw.signals.segments import Segments
-from xctw.signals.series import clock_of, distances
+from xctw.signals.segments import Segments, gap_note
+from xctw.signals.series import clock_of, distances, steps_in
 
 _FEWEST_POSITIONS = 4
 _PARTS = {
@@ -86,8 +86,8 @@ def space_time_spectrum(
     dim, y, order = distances(series, along)
     if len(y) < _FEWEST_POSITIONS:
         raise ValueError(f"a spectrum needs {_FEWEST_POSITIONS} positions or more, not {len(y)}.")
-    segments = Segments.of(lattice, segment, share=1 / 2)
-    most = 2 if max_gap is None else span("max_gap", max_gap, zero=True) / lattice.step + 0.1
+    segments = Segments.of(lattice.size, lattice.step, segment, share=1 / 2)
+    most = steps_in(max_gap, lattice.step, 2)
 
     others = [d for d in series.dims if d not in (dim, clock.dim)]
     variable = series.variable.isel({dim: order}).transpose(*others, dim, clock.dim)
@@ -96,7 +96,7 @@ def space_time_spectrum(
         _spectrum(lattice.spread(variable[k].values), y, segments, most, padding)
         for k in np.ndindex(shape)
     ]
-    if not any(one.freedom for one in found):
+    if not any(one.freedom > 0 for one in found):
         raise ValueError(
             "no segment of the record has half of its values at half of the positions. Select "
             "where there are data, or use a shorter segment=."
@@ -165,16 +165,12 @@ def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding:
     power, standing = (
         fft.fftshift(part.T, 0) / (len(used) or np.nan) for part in (power, standing)
     )
-    return _Spectrum(power, standing, segments.freedom(used), 1 - np.isfinite(values).mean())
+    freedom = float(segments.freedom(np.isin(segments.starts, used)))
+    return _Spectrum(power, standing, freedom, 1 - np.isfinite(values).mean())
 
 
 def _notes(found: list[_Spectrum], y: Array) -> list[str]:
-    notes = []
-    if (missing := np.mean([one.missing for one in found])) > 0:
-        notes.append(
-            f"{100 * missing:.2g}% of the values are missing: short gaps were bridged, and longer "
-            "ones taken as zero anomaly with the rest scaled up"
-        )
+    notes = gap_note(float(np.mean([one.missing for one in found])))
     if (widest := np.diff(y).max()) > 3 * np.diff(y).mean():
         notes.append(
             f"positions are up to {widest / 1e3:.3g} km apart, so waves shorter than about four "

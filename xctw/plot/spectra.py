@@ -1,0 +1,111 @@
+"""Figures of spectra and coherence in time."""
+
+from collections.abc import Iterator
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from xctw.conventions import names
+from xctw.conventions.clock import Span
+from xctw.conventions.constants import DAY
+from xctw.plot.common import down_to, entries, one_panel
+
+_CYCLES_A_DAY = DAY / (2 * np.pi)
+_FREQUENCY = "Frequency (cycles a day)"
+
+
+def spectrum(result: xr.Dataset, *, shortest: Span | None = None, ax: Axes | None = None) -> Figure:
+    """Draw the result of ``spectrum`` on logarithmic axes, with its confidence limits shaded.
+
+    Power is shown per cycle a day. One further dimension, such as ``mode``, gives a line each.
+
+    Parameters
+    ----------
+    shortest : str or timedelta, optional
+        The shortest period to show. By default all.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import xctw
+    >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=-12)
+    >>> figure = sections.wind_stress.ctw.spectrum().ctw.plot.spectrum()
+    """
+    needed = ("power", "power_lower", "power_upper", "frequency")
+    names.require_names(result, needed, "the Dataset", "Draw the result of da.ctw.spectrum().")
+    figure, ax = one_panel(ax, (6, 4))
+    for label, cycles, part in _lines(result, shortest):
+        (line,) = ax.loglog(cycles, part["power"] / _CYCLES_A_DAY, label=label)
+        low, high = (part[name] / _CYCLES_A_DAY for name in needed[1:3])
+        ax.fill_between(cycles, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.set(xlabel=_FREQUENCY, ylabel=_power_label(result["power"]))
+    if label:
+        ax.legend(fontsize="small")
+    return figure
+
+
+def coherence(result: xr.Dataset, *, shortest: Span | None = None) -> Figure:
+    """Draw the result of ``coherence``: the spectra, the coherence and the phase.
+
+    This is Fig. 10 of Kundu, Allen and Smith (1975). Each spectrum is scaled by its variance, and
+    the reference's is dashed. Phases are drawn, with their errors, only where the coherence is
+    above the dotted threshold. One further dimension, such as ``mode``, gives a line each.
+
+    Parameters
+    ----------
+    shortest : str or timedelta, optional
+        The shortest period to show. By default all.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import xctw
+    >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=-12)
+    >>> result = sections.sea_level.isel(x=0).ctw.coherence(sections.wind_stress)
+    >>> figure = result.ctw.plot.coherence()
+    """
+    needed = ("coherence", "phase", "phase_error", "threshold", "power", "reference_power")
+    names.require_names(result, needed, "the Dataset", "Draw the result of da.ctw.coherence().")
+    figure, (top, middle, bottom) = plt.subplots(
+        3, sharex=True, figsize=(6.5, 7), layout="constrained"
+    )
+    spacing = _CYCLES_A_DAY * float(result["frequency"].min())
+    scaled = {name: result[name] / result[name].sum("frequency") / spacing for name in needed[-2:]}
+    for k, (label, cycles, part) in enumerate(_lines(result.assign(scaled), shortest)):
+        top.semilogy(cycles, part["power"], f"C{k}", label=label or "Series")
+        top.semilogy(cycles, part["reference_power"], "k--", label="" if k else "Reference")
+        middle.plot(cycles, part["coherence"], f"C{k}")
+        middle.axhline(float(part["threshold"]), color="k", linestyle=":", linewidth=1)
+        shown = (part["coherence"] > part["threshold"]).values
+        phase, error = (np.degrees(part[name].values[shown]) for name in needed[1:3])
+        bottom.errorbar(cycles[shown], phase, error, fmt=f"C{k}o", markersize=4, linewidth=1)
+    top.set_ylabel("Power / variance (days)")
+    top.legend(fontsize="small")
+    middle.set(ylabel="Squared coherence", ylim=(0, 1.02))
+    bottom.set(ylabel="Phase lag (°)", ylim=(-190, 190), yticks=range(-180, 181, 90))
+    bottom.set(xlabel=_FREQUENCY, xlim=(0, None))
+    bottom.grid(alpha=0.3)
+    return figure
+
+
+def _lines(
+    result: xr.Dataset, shortest: Span | None
+) -> Iterator[tuple[str, np.ndarray, xr.Dataset]]:
+    for label, part in entries(down_to(result, shortest), "power", "frequency"):
+        yield label, part["frequency"].values * _CYCLES_A_DAY, part
+
+
+def _power_label(power: xr.DataArray) -> str:
+    units = power.attrs.get("units", "1").removesuffix(" / (rad s-1)")
+    return f"Power ({'' if units == '1' else units + ' '}per cycle a day)"

@@ -1,0 +1,92 @@
+"""Stress on the sea from the wind."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from xctw.conventions import names as naming
+from xctw.conventions.constants import Array
+from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.units import positive_number, to_si
+
+AIR_DENSITY = 1.23
+# The sea's roughness length (m) at which the drag coefficient is 1.2e-3.
+_ROUGHNESS = 1e-4
+# No wind is faster, in m/s. Buoys write 99 and 999 for what is missing.
+_FASTEST = 90.0
+
+
+def wind_stress(
+    wind: xr.Dataset,
+    *,
+    drag_coefficient: float | None = None,
+    height: float = 10.0,
+    names: Mapping[str, str] | None = None,
+) -> xr.Dataset:
+    """Turn the two components of a wind into stress: τ = ρₐ C |U| U, with ρₐ = 1.23 kg/m³.
+
+    Stress grows faster than the wind, so compute it before filtering or averaging. Dask arrays
+    stay lazy. A speed above 90 m/s is taken for a fill value, and gives NaN.
+
+    Parameters
+    ----------
+    drag_coefficient : float, optional
+        C, at 10 m. By default that of Large and Pond (1981): 1.2e-3, growing above 11 m/s. Kundu,
+        Allen and Smith (1975) use 1.4e-3.
+    height : float, default 10
+        The anemometer's height in m. The wind is taken to 10 m along a logarithmic profile.
+    names : dict, optional
+        Components that were not recognised, as in ``{"wind_u": "U", "wind_v": "V"}``.
+
+    Returns
+    -------
+    Dataset
+        ``stress_u`` and ``stress_v`` in N/m², along the same two directions as the wind.
+
+    Examples
+    --------
+    >>> import xarray as xr, xctw
+    >>> stress = xr.Dataset({"u10": 0.0, "v10": -10.0}).ctw.wind_stress(drag_coefficient=1.4e-3)
+    >>> round(stress.stress_v.item(), 3)
+    -0.172
+    """
+    height = positive_number("height", height, "metres")
+    if not 0.5 <= height <= 200:
+        raise ValueError(f"height must be from 0.5 to 200 m, not {height:g}.")
+    stress_per_wind(np.zeros(1), drag_coefficient)  # checks it now, even if the wind is lazy
+    (named,) = naming.with_names([wind], names)
+    assert named is not None
+    found = [naming.find(named, key) for key in ("wind_u", "wind_v")]
+    if found[0] is None or found[1] is None:
+        raise ValueError(naming.not_found(wind, "wind_v" if found[0] is not None else "wind_u"))
+    if set(found[0].dims) != set(found[1].dims):
+        raise ValueError(f"{found[0].name} and {found[1].name} must be at the same points.")
+    lift = np.log(10 / _ROUGHNESS) / np.log(height / _ROUGHNESS)
+    u, v = (lift * to_si(component, "speed") for component in (found[0], found[1]))
+    speed = (u**2 + v**2) ** 0.5
+    factor = xr.apply_ufunc(
+        stress_per_wind,
+        speed.where(speed < _FASTEST),
+        kwargs={"drag_coefficient": drag_coefficient},
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    variables = {
+        name: labelled(name, factor.dims, (factor * part).data)
+        for name, part in (("stress_u", u), ("stress_v", v))
+    }
+    return xr.Dataset(variables, factor.coords, result_attrs("wind stress"))
+
+
+def stress_per_wind(speed: Array, drag_coefficient: float | None) -> Array:
+    """Return ρₐ C |U|, which turns a component of the 10 m wind (m/s) into stress (N/m²).
+
+    By default C is Large and Pond's (1981), held level outside their 4 to 25 m/s.
+    """
+    if drag_coefficient is None:
+        return AIR_DENSITY * speed * 1e-3 * np.clip(0.49 + 0.065 * speed, 1.2, 2.115)
+    drag = positive_number("drag_coefficient", drag_coefficient, "such as 1.4e-3")
+    if drag > 0.01:
+        raise ValueError(f"drag_coefficient={drag:g} is too large. It is a number such as 1.4e-3.")
+    return AIR_DENSITY * speed * drag

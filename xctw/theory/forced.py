@@ -1,0 +1,116 @@
+"""The response of long waves to a sinusoidal wind on an endless, uniform coast."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xctw.conventions import names
+from xctw.conventions.clock import Clock, Span, span
+from xctw.conventions.constants import DENSITY
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.units import positive_number, to_si, true_or_false
+
+# A wind within this share of a wave's speed is resonant with it.
+_RESONANT = 1e-9
+
+
+def forced_response(
+    modes: xr.Dataset,
+    *,
+    time: ArrayLike,
+    period: Span,
+    y: ArrayLike = 0.0,
+    wavelength: float | None = None,
+    standing: bool = False,
+    wind_stress: float = 0.1,
+    friction_time: Span | None = None,
+) -> xr.Dataset:
+    """Solve (1/cₙ) ∂φₙ/∂t + ∂φₙ/∂y + φₙ/(cₙT) = bₙτ for a wind τ₀ cos(ωt − ky), in closed form.
+
+    These are the directly forced solutions of Kundu, Allen and Smith (1975, Appendix A), without
+    free waves. A wind that travels at a mode's own speed resonates: without friction, that mode
+    grows from rest at the first time.
+
+    Parameters
+    ----------
+    modes : Dataset
+        Of one section, from `exponential_shelf` or ``modes``. Their own ``friction`` is not used.
+    time : array of dates or timedeltas
+        t counts from the first.
+    period : str or timedelta
+        The wind's period, 2π/ω.
+    y : float or array, default 0
+        Distances along the coast in m, the way the waves travel.
+    wavelength : float, optional
+        2π/k in m: positive for a wind that travels with the waves, negative against them. By
+        default the wind is the same everywhere.
+    standing : bool, default False
+        Use the wind τ₀ cos(ky) cos(ωt) instead.
+    wind_stress : float, default 0.1
+        τ₀ in N/m², positive the way the waves travel.
+    friction_time : str or timedelta, optional
+        T. By default there is no friction.
+
+    Returns
+    -------
+    Dataset
+        ``wind_stress(time, y)`` and ``amplitude(time, y, mode)``. For an exponential shelf, also
+        on its ``x``: each mode's alongshore current ``v`` and offshore current ``u`` in m/s, and
+        ``u_return``, the offshore flow that makes good the surface Ekman transport. The paper's u
+        points onshore.
+
+    Examples
+    --------
+    >>> import xarray as xr, xctw
+    >>> shelf = xctw.theory.exponential_shelf(coast_depth=20, ocean_depth=2800, width=120e3, f=1e-4)
+    >>> time = xr.date_range("2001-01-01", periods=8)
+    >>> response = xctw.theory.forced_response(shelf, time=time, period="8D")
+    >>> int(response.v.sel(mode=1, x=0).argmax("time"))  # a quarter period after the wind
+    2
+    """
+    fix = "Pass the result of exponential_shelf, or the modes of one section."
+    names.require_names(modes, ("phase_speed", "wind_coupling"), "the modes", fix)
+    if set(modes["phase_speed"].dims) - {"mode"}:
+        raise ValueError(f"phase_speed lies on {modes['phase_speed'].dims}. {fix}")
+    modes = modes.drop_vars(["y", "time", "mode_in"], errors="ignore")
+    rate = 2 * np.pi / span("period", period)
+    damping = 0.0 if friction_time is None else 1 / span("friction_time", friction_time)
+    if not np.isreal(wind_stress) or not np.isfinite(wind_stress):
+        raise ValueError(f"wind_stress must be a number, in N/m², not {wind_stress!r}.")
+    wavenumber = 0.0
+    if wavelength is not None:
+        if positive_number("the size of wavelength", abs(wavelength), "metres") < 1e4:
+            raise ValueError(f"wavelength={wavelength:g} is no long wave's. It is in metres.")
+        wavenumber = 2 * np.pi / wavelength
+    times = xr.Dataset(coords={"time": time})
+    seconds = Clock.of(times, "time").seconds
+    t = xr.Variable("time", seconds - seconds.min())
+    place = to_si(xr.DataArray(y, name="y"), "length").values
+    along = labelled("y", ("y",) * place.ndim, place)
+    speed, coupling = to_si(modes["phase_speed"], "speed").variable, modes["wind_coupling"].variable
+
+    parts = []
+    ways = (1, -1) if true_or_false("standing", standing) else (1,)
+    for k in (way * wavenumber for way in ways):
+        wind = wind_stress / len(ways) * np.exp(1j * (rate * t - k * along))
+        mismatch = 1j * (rate - k * speed) + damping
+        resonant = abs(mismatch) < _RESONANT * rate
+        amplitude = (
+            wind * coupling * speed * xr.where(resonant, t, 1 / mismatch.where(~resonant, 1))
+        )
+        parts.append((wind, amplitude, -1j * k * amplitude))
+    stress, amplitude, gradient = (sum(part).real for part in zip(*parts, strict=True))
+
+    fields: dict[str, Any] = {"wind_stress": stress, "amplitude": amplitude}
+    if "streamfunction" in modes:
+        h = modes["h"].variable
+        fields["v"] = amplitude * modes["velocity"].variable
+        fields["u"] = -gradient * modes["streamfunction"].variable / h
+        fields["u_return"] = stress / (DENSITY * abs(float(modes["f"])) * h)
+    variables = {name: labelled(name, field.dims, field.values) for name, field in fields.items()}
+    coords = carried_coords(modes, [dim for field in fields.values() for dim in field.dims])
+    coords |= {"time": times["time"].variable, "y": along}
+    result = xr.Dataset(variables, coords, result_attrs("forced response"))
+    return result.transpose("time", "y", "mode", ..., missing_dims="ignore")
