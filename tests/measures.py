@@ -6,6 +6,7 @@ from unittest import mock
 import numpy as np
 from imitations import correlation_with, regridded
 from made_up import case, relief_sections
+from planted import dropping_out, planted_array, red_noise
 
 import xctw
 from xctw.modes import solver
@@ -114,15 +115,38 @@ def report_regridded():
     print("Peru on z-levels, correlation of modes 1 and 2: least", least, "median", median)
 
 
+def coverage(given, share):
+    """The shares of the amplitudes (error, mode) within one and two errors of the truth.
+
+    The noise is far from weighing the kinds of instrument alike.
+    """
+    modes = case("B").ctw.modes(3)
+    amplitude, array = planted_array(modes, 3000)
+    errors = {"sea_level": 0.02, "bottom_pressure": 30.0, "pressure": 60.0, "v": 0.002}
+    for seed, (kind, error) in enumerate(errors.items()):
+        array[kind] = array[kind] + error * red_noise(seed + 1, 3000, 0.3, instrument=12)
+    waves = dropping_out(array, 1, share).ctw.invert(modes, errors=errors if given else None)
+    misses = abs(waves.amplitude - amplitude) / waves.amplitude_error
+    return np.array([(misses < times).mean("time") for times in (1, 2)])
+
+
+def report_inversion():
+    sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-9.5, -16))
+    modes = sections.ctw.modes(4)
+    skill = sections.ctw.invert(modes).amplitude.ctw.skill(sections.ctw.project(modes).amplitude)
+    print("invert against project, least correlation:", skill.correlation.min("section").values)
+    for given in (True, False):
+        print(f"errors given: {given}", [coverage(given, s).mean(axis=1) for s in (0, 0.2)])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xctw.FlagWarning)
     np.set_printoptions(precision=3, suppress=True)
     report_cases()
-    for region, width in (("peru", 200e3), ("benguela", 400e3)):
+    for region in COASTS:
         report_convergence(region)
-        means = table_1_means(region, width)
-        print("  Table 1, c and a:", means.phase_speed.values, decay(means))
     report_run("peru_roms", slice(-9.5, -16))
     for width in (None, 200e3, 300e3, 400e3):
         report_run("benguela_roms", slice(-17, -27), width)
     report_regridded()
+    report_inversion()

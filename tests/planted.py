@@ -5,6 +5,13 @@ import xarray as xr
 from scipy.signal import lfilter
 
 DAY = 86400.0
+ARRAY = {
+    "sea_level": 0,
+    "bottom_pressure": [22e3, 31e3, 41e3, 52e3],
+    "pressure": [(60e3, 900)],
+    "v": [(12e3, 20), (12e3, 90), (30e3, 50), (30e3, 300), (45e3, 100), (80e3, 1000)],
+}
+KINDS = list(ARRAY)
 
 
 def clock(count, freq="D", **options):
@@ -53,3 +60,15 @@ def waveguide(y, speed, coupling=10.0, friction=0.0):
         },
         {"y": ("section", np.asarray(y, dtype=float)), "mode": numbers, "mode_in": numbers},
     )
+
+
+def planted_array(modes, count, seed=0):
+    """Amplitudes, and what the array records of them."""
+    amplitude = 1e5 * (0.3 + red_noise(seed, count, 0.8, mode=3)).assign_coords(mode=[1, 2, 3]).T
+    each = xr.Dataset({"amplitude": (("time", "mode"), np.eye(3))}, {"mode": [1, 2, 3]})
+    unit = each.ctw.reconstruct(modes).ctw.virtual_moorings(**ARRAY)[KINDS].rename(time="mode")
+    return amplitude, unit.map(lambda part: (amplitude * part).sum("mode", skipna=False))
+
+
+def dropping_out(array, seed, share):
+    return array.where(holes(xr.ones_like(array.v), seed, share).notnull())

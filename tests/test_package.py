@@ -39,6 +39,40 @@ def test_every_step_works_from_saved_results(tmp_path, store, calendar):
     xr.testing.assert_allclose(field.ctw.project(modes).amplitude, waves.amplitude)
 
 
+def test_the_other_results_are_labelled_and_survive_netcdf(peru, tmp_path):
+    sections, modes, waves = (ds.isel(section=slice(0, 90, 15)) for ds in peru)
+    level, wind = waves.sea_level.sel(mode=[1, 2]), sections.wind_stress.compute()
+    array = sections.ctw.virtual_moorings(sea_level=0, bottom_pressure=[2e4, 4e4, 6e4, 8e4])
+    vector = xr.Dataset({"u10": level, "v10": level.roll(time=1)}).drop_attrs()
+    shelf = xctw.theory.exponential_shelf(coast_depth=20, ocean_depth=900, width=9e4, f=1e-4)
+    results = [
+        array,
+        array.ctw.invert(modes),
+        modes.ctw.propagate(wind_stress=wind, inflow=waves.amplitude, split=True),
+        modes.ctw.inflow(level).to_dataset(),
+        modes.ctw.alongshore_stress(wind).to_dataset(),
+        level.ctw.lowpass("5D", max_gap="1D").to_dataset(),
+        *(getattr(level.ctw, name)(wind) for name in ("lag_correlation", "coherence")),
+        level.ctw.skill(level),
+        *(
+            getattr(level.ctw, n)()
+            for n in ("propagation_speed", "spectrum", "space_time_spectrum")
+        ),
+        vector.ctw.wind_stress(),
+        vector.ctw.principal_axes("u10", "v10"),
+        vector.ctw.rotate(1.0, "u10", "v10"),
+        shelf,
+        xctw.theory.forced_response(shelf, time=level.time, period="9D"),
+    ]
+    for k, result in enumerate(results):
+        for name, variable in result.data_vars.items():
+            assert {"units", "long_name"} <= set(variable.attrs), (k, name)
+        result.to_netcdf(tmp_path / f"{k}.nc")
+        xr.testing.assert_equal(xr.load_dataset(tmp_path / f"{k}.nc"), result)
+    saved = xr.load_dataset(tmp_path / "0.nc")
+    xr.testing.assert_allclose(saved.ctw.invert(modes), results[1])
+
+
 def test_import_leaves_the_heavy_libraries_for_later():
     script = "import sys, xctw; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

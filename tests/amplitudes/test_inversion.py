@@ -4,37 +4,18 @@ import numpy as np
 import pytest
 import xarray as xr
 from made_up import case, flagged, section
+from measures import coverage
 from numpy.testing import assert_allclose
-from planted import clock, holes, red_noise
+from planted import ARRAY, KINDS, clock, dropping_out, planted_array, red_noise
 
 import xctw
 from xctw import Flag
 from xctw.amplitudes import inversion
 
-ARRAY = {
-    "sea_level": 0,
-    "bottom_pressure": [22e3, 31e3, 41e3, 52e3],
-    "pressure": [(60e3, 900)],
-    "v": [(12e3, 20), (12e3, 90), (30e3, 50), (30e3, 300), (45e3, 100), (80e3, 1000)],
-}
-KINDS = list(ARRAY)
-
 
 @pytest.fixture(scope="module")
 def modes():
     return case("B").ctw.modes(3)
-
-
-def planted(modes, count, seed=0):
-    """Amplitudes, and what the array records of them."""
-    amplitude = 1e5 * (0.3 + red_noise(seed, count, 0.8, mode=3)).assign_coords(mode=[1, 2, 3]).T
-    each = xr.Dataset({"amplitude": (("time", "mode"), np.eye(3))}, {"mode": [1, 2, 3]})
-    unit = each.ctw.reconstruct(modes).ctw.virtual_moorings(**ARRAY)[KINDS].rename(time="mode")
-    return amplitude, unit.map(lambda part: (amplitude * part).sum("mode", skipna=False))
-
-
-def dropping_out(array, seed, share):
-    return array.where(holes(xr.ones_like(array.v), seed, share).notnull())
 
 
 def test_kelvin_waves_typed_by_hand():
@@ -57,7 +38,7 @@ def test_kelvin_waves_typed_by_hand():
 
 
 def test_known_amplitudes_come_back_exactly(modes):
-    amplitude, array = planted(modes, 40)
+    amplitude, array = planted_array(modes, 40)
     for data in (array, array[["v"]], array[["sea_level", "bottom_pressure"]], array.isel(time=3)):
         waves = data.ctw.invert(modes)
         assert_allclose(waves.amplitude, amplitude.sel(time=data.time), rtol=1e-8)
@@ -68,7 +49,7 @@ def test_known_amplitudes_come_back_exactly(modes):
 
 
 def test_instruments_that_drop_out(modes):
-    amplitude, array = planted(modes, 60)
+    amplitude, array = planted_array(modes, 60)
     array = dropping_out(array, 0, 0.3).where(
         (array.time != array.time[7]) | (array.instrument < 2)
     )
@@ -82,7 +63,7 @@ def test_instruments_that_drop_out(modes):
 
 
 def test_datums_are_removed_without_a_step_where_an_instrument_fails(modes):
-    amplitude, array = planted(modes, 60)
+    amplitude, array = planted_array(modes, 60)
     array["bottom_pressure"] = (array.bottom_pressure + 1e6 * array.instrument)[:35]
     array["sea_level"] += 2
     with pytest.raises(ValueError, match=r"sea_level has a mean of 2.*remove_mean=True"):
@@ -93,21 +74,15 @@ def test_datums_are_removed_without_a_step_where_an_instrument_fails(modes):
 
 @pytest.mark.parametrize("given", [True, False])
 @pytest.mark.parametrize("share", [0, 0.2])
-def test_errors_cover_the_truth_as_often_as_they_claim(modes, given, share):
-    """The noise is far from weighing the kinds of instrument alike."""
-    amplitude, array = planted(modes, 3000)
-    errors = {"sea_level": 0.02, "bottom_pressure": 30.0, "pressure": 60.0, "v": 0.002}
-    for seed, (kind, error) in enumerate(errors.items()):
-        array[kind] = array[kind] + error * red_noise(seed + 1, 3000, 0.3, instrument=12)
-    waves = dropping_out(array, 1, share).ctw.invert(modes, errors=errors if given else None)
-    misses = abs(waves.amplitude - amplitude) / waves.amplitude_error
-    assert_allclose((misses < 1).mean("time"), 0.683, atol=0.035)
-    assert_allclose((misses < 2).mean("time"), 0.954, atol=0.02)
+def test_errors_cover_the_truth_as_often_as_they_claim(given, share):
+    within_one, within_two = coverage(given, share)
+    assert_allclose(within_one, 0.683, atol=0.035)
+    assert_allclose(within_two, 0.954, atol=0.02)
 
 
 def test_errors_allow_for_noise_that_instruments_share(modes):
     """Ten copies of every instrument, noise and all, are no better than one."""
-    _, array = planted(modes, 400)
+    _, array = planted_array(modes, 400)
     array = array[["v"]].isel(instrument=slice(6, None))
     array["v"] = array.v + 0.01 * red_noise(1, 400, 0, instrument=6)
     copies = array.isel(instrument=np.tile(np.arange(6), 10)).drop_vars("instrument")
@@ -116,7 +91,7 @@ def test_errors_allow_for_noise_that_instruments_share(modes):
 
 
 def test_weights_and_rank_against_numpy(modes):
-    _, array = planted(modes, 5)
+    _, array = planted_array(modes, 5)
     each = xr.Dataset({"amplitude": (("time", "mode"), np.eye(3))}, {"mode": [1, 2, 3]})
     matrix = each.ctw.reconstruct(modes).ctw.virtual_moorings(v=ARRAY["v"]).v.values.T
     array = array[["v"]].isel(instrument=slice(6, None))
@@ -136,7 +111,7 @@ def test_weights_and_rank_against_numpy(modes):
 
 
 def test_an_offshore_mode_takes_up_an_eddy(modes):
-    amplitude, array = planted(modes, 2000)
+    amplitude, array = planted_array(modes, 2000)
     eddy = 0.3 * red_noise(5, 2000, 0.9) * np.exp((array.x - 80e3) / 25e3)
     array["v"] = array.v + eddy
     plain, helped = (
@@ -149,7 +124,7 @@ def test_an_offshore_mode_takes_up_an_eddy(modes):
 
 
 def test_an_array_that_cannot_tell_modes_apart(modes):
-    fields = planted(modes, 20)[0].to_dataset(name="amplitude").ctw.reconstruct(modes)
+    fields = planted_array(modes, 20)[0].to_dataset(name="amplitude").ctw.reconstruct(modes)
     huddled = fields.ctw.virtual_moorings(bottom_pressure=[0, 1e3, 2e3, 3e3])
     with pytest.warns(xctw.FlagWarning, match=r"mode \d looks like mode \d"):
         assert flagged(huddled.ctw.invert(modes), Flag.MODES_NOT_SEPARATED)
@@ -164,7 +139,7 @@ def test_an_array_that_cannot_tell_modes_apart(modes):
 
 
 def test_bad_instruments(modes):
-    array = planted(modes, 20)[1]
+    array = planted_array(modes, 20)[1]
     for data, options, message in (
         (array.isel(instrument=[0, 1]), {}, "3 unknowns, and at most 2.*rank=2"),
         (array, {"rank": 5}, "more than the 3 unknowns"),

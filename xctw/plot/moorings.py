@@ -52,6 +52,7 @@ def profiles(modes: xr.Dataset, *, along: str = "depth", ax: Axes | None = None)
         )
         left.plot(np.sqrt(only_dims(modes["N2"], dim)), depth, "k")
         left.set(xlabel="N (rad/s)", ylabel="Depth (m)", xlim=(0, None))
+        left.locator_params("x", nbins=3)
     else:
         figure, ax = one_panel(ax, (5, 4.2))
         ax.set_ylabel("Depth (m)")
@@ -109,14 +110,15 @@ def sticks(ds: xr.Dataset, u: str = "u", v: str = "v", *, ax: Axes | None = None
     for k, (_, row) in enumerate(rows):
         known = np.isfinite(row["u"].values + row["v"].values)
         ax.plot(time[[0, -1]], [-k, -k], color="0.6", linewidth=0.6)
-        drawn = ax.quiver(
+        ax.quiver(
             time[known], np.full(known.sum(), -k), row["u"].values[known], row["v"].values[known],
             angles="uv", scale_units="y", scale=longest / 0.8, color="C0", **style,
         )  # fmt: skip
     key = float(f"{longest / 2:.1g}")
     label = f"{key:g} {units if units != '1' else ''}"
-    ax.quiverkey(drawn, 0.92, 1.04, key, label, labelpos="W", color="k")
-    ax.set_title(" ")  # room for the key
+    place = ax.get_yaxis_transform()
+    ax.plot([0.985, 0.985], [0.3, 0.3 + 0.8 * key / longest], "k", transform=place)
+    ax.text(0.975, 0.55, label, ha="right", fontsize="small", transform=place)
     ax.set_yticks(-np.arange(len(rows)), [label for label, _ in rows])
     ax.set(xlabel=time_label, ylim=(0.1 - len(rows), 0.9))
     date_ticks(ax.xaxis, time)

@@ -45,7 +45,7 @@ def principal_axes(ds: xr.Dataset, u: str = "u", v: str = "v") -> xr.Dataset:
         (a * b).sum(time) / count for a, b in ((east, east), (north, north), (east, north))
     )
     total, contrast = uu + vv, ((uu - vv) ** 2 + 4 * uv**2) ** 0.5
-    angle = (np.arctan2(2 * uv, uu - vv) / 2 % np.pi).where(contrast > 1e-12 * total)
+    angle = xr.where(contrast > 1e-12 * total, np.arctan2(2 * uv, uu - vv) / 2 % np.pi, np.nan)
     variables = {
         "angle": labelled("major axis", angle.dims, angle.data),
         "major": labelled("major", angle.dims, (((total + contrast) / 2) ** 0.5).data, units=units),
