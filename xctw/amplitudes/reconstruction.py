@@ -1,8 +1,11 @@
 """Fields over the section from the amplitudes of the modes."""
 
+from collections.abc import Hashable, Mapping
+
 import numpy as np
 import xarray as xr
 
+from xctw.amplitudes.eof_results import factors, holds_eofs
 from xctw.amplitudes.matching import paired
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY
@@ -14,15 +17,15 @@ _LAZY_BYTES = 100e6
 _CHUNK_BYTES = 32e6
 
 
-def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
+def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset | None = None) -> xr.Dataset:
     """Sum the modes, each with its amplitude, over the section.
 
     To see one mode alone, select it from the amplitudes or from the modes first.
 
     Parameters
     ----------
-    modes : Dataset
-        The modes that ``amplitude`` refers to.
+    modes : Dataset, optional
+        The modes that ``amplitude`` refers to. A result of ``eof`` holds its own, and takes none.
 
     Returns
     -------
@@ -30,6 +33,9 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
         The anomalies of ``pressure`` (Pa) and of the alongshore current ``v`` (m/s, positive
         the way the waves travel) on the modes' ``(x, level)``, at ``level_depth``, and of
         ``sea_level`` (m) on ``x``. Fields above 100 MB are lazy.
+
+        From EOFs, the anomaly of each variable that was analysed, under its own name and in the
+        units of its ``time_mean``. Add that to get the variable itself.
 
     Examples
     --------
@@ -40,6 +46,15 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     >>> first.v.dims
     ('time', 'section', 'x', 'level')
     """
+    if holds_eofs(amplitudes):
+        if modes is not None:
+            raise ValueError(
+                "EOFs hold their own structures. Choose among them with "
+                ".sel(mode=[1, 2]).ctw.reconstruct(), without an argument."
+            )
+        return _from_eofs(amplitudes)
+    if modes is None:
+        raise TypeError("only EOFs hold their own modes. Pass them, as in .ctw.reconstruct(modes).")
     fix = "Make it with sections.ctw.project(modes), or give it on a coordinate mode = 1..n."
     names.require_names(amplitudes, ("amplitude", "mode"), "the amplitudes", fix)
     amplitudes, modes = paired(amplitudes, modes, ("pressure", "velocity"))
@@ -61,15 +76,8 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     phi = amplitude.sel(mode=both).variable
     shapes = {name: structures[name].sel(mode=both).variable for name in ("pressure", "velocity")}
 
-    outer = [dim for dim in phi.dims if dim != "mode"]
     sizes = {**phi.sizes, **shapes["pressure"].sizes, "mode": 1}
-    nbytes = 8 * np.prod(list(sizes.values()), dtype=float)
-    deferred = phi.chunks is None and nbytes > _LAZY_BYTES and bool(outer)
-    if deferred or (phi.chunks and outer):
-        # Each amplitude becomes a whole section, so the amplitudes' own chunks may be too long.
-        longest = max(outer, key=lambda dim: (dim == "time", sizes[dim]))
-        most = max(int(sizes[longest] * _CHUNK_BYTES / nbytes), 1)
-        phi = phi.chunk({longest: min(most, *phi.chunksizes.get(longest, [most])[:1])})
+    phi, deferred = _in_chunks(phi, sizes)
 
     def summed(label: str, shape: xr.Variable) -> xr.Variable:
         field = xr.dot(xr.DataArray(phi), xr.DataArray(shape), dim="mode")
@@ -97,3 +105,30 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     coords = carried_coords(modes, dims) | carried_coords(amplitudes, dims)
     coords = {name: coord for name, coord in coords.items() if name not in ("mode", "mode_in")}
     return xr.Dataset(fields, coords, result_attrs("reconstruction"))
+
+
+def _from_eofs(eofs: xr.Dataset) -> xr.Dataset:
+    amplitude, shapes = factors(eofs)
+    fields = {}
+    for name, shape in shapes.items():
+        series, _ = _in_chunks(amplitude, {**amplitude.sizes, **shape.sizes, "mode": 1})
+        field = xr.dot(xr.DataArray(series), xr.DataArray(shape), dim="mode", optimize=True)
+        fields[name] = xr.Variable(field.dims, field.data.real, shape.attrs)
+    coords = carried_coords(eofs, [dim for field in fields.values() for dim in field.dims])
+    coords = {name: coord for name, coord in coords.items() if name not in ("mode", *fields)}
+    if "component" in coords and str(coords["component"].values) in fields:
+        del coords["component"]  # one was selected, and the field now bears its name
+    return xr.Dataset(fields, coords, result_attrs("reconstruction"))
+
+
+def _in_chunks(phi: xr.Variable, sizes: Mapping[Hashable, int]) -> tuple[xr.Variable, bool]:
+    """Chunk amplitudes to suit a field of these sizes, and tell whether that made them lazy."""
+    outer = [dim for dim in phi.dims if dim != "mode"]
+    nbytes = 8 * np.prod(list(sizes.values()), dtype=float)
+    deferred = phi.chunks is None and nbytes > _LAZY_BYTES and bool(outer)
+    if deferred or (phi.chunks and outer):
+        # Each amplitude becomes a whole section, so the amplitudes' own chunks may be too long.
+        longest = max(outer, key=lambda dim: (dim == "time", sizes[dim]))
+        most = max(int(sizes[longest] * _CHUNK_BYTES / nbytes), 1)
+        phi = phi.chunk({longest: min(most, *phi.chunksizes.get(longest, [most])[:1])})
+    return phi, deferred
