@@ -247,6 +247,7 @@ def test_a_modest_band_is_flagged(planted):
         (lambda ds: ds.assign_coords(lat=ds.lat + 50), {}, "miss the equator"),
         (lambda ds: ds.sel(lat=slice(-15, 3)), {}, "too narrow a band"),
         (lambda ds: ds.drop_vars("u"), {}, "no current"),
+        (lambda ds: ds.assign(u=ds.u.where(ds.depth < 2500)), {}, "u reaches only 6"),
         (lambda ds: ds.drop_vars("N2"), {}, "no N2, and no temperature"),
         (lambda ds: ds.isel(time=[0]), {}, "one time only"),
         (lambda ds: ds.isel(depth=slice(12, None)), {}, "not at the surface"),

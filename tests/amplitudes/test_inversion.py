@@ -155,9 +155,34 @@ def test_bad_instruments(modes):
         (array.isel(time=0), {"remove_mean": True}, "two times or more"),
         (array.rename(dict.fromkeys(["v"], "u"))[["u"]], {}, "no instruments"),
         (modes, {}, "holds modes"),
+        (array.assign(v=array.v.where(array.time != array.time[3], -999)), {}, "-999 m/s"),
     ):
         with pytest.raises(ValueError, match=message):
             data.ctw.invert(modes, **options)
+
+
+def test_a_real_mooring_with_its_position_and_a_gauge(peru):
+    modes = peru[1].isel(section=30, mode=[0, 1])
+    amplitude = peru[2][["amplitude"]].isel(section=30, mode=[0, 1])
+    fields = amplitude.ctw.reconstruct(modes)
+    depths = [10.0, 30, 50, 70]
+    adcp = fields.ctw.virtual_moorings(v=[(30e3, depth) for depth in depths]).v
+    mooring = xr.Dataset(
+        {
+            "sea_level": ("time", fields.sea_level[:, 0].values),
+            "v": (("time", "depth"), adcp.values),
+        },
+        {"time": fields.time.values, "depth": depths, "x": 30e3, "lon": -77.4, "lat": -12.1},
+    )
+    with pytest.raises(ValueError, match="sea_level_x=0"):
+        mooring.ctw.invert(modes)
+    mooring = mooring.assign_coords(sea_level_x=0)
+    assert_allclose(mooring.ctw.invert(modes).amplitude, amplitude.amplitude, atol=1e-3)
+    with pytest.raises(ValueError, match="km from the modes' section"):
+        mooring.assign_coords(lat=12.1).ctw.invert(modes)
+    mooring.v.attrs["standard_name"] = "northward_sea_water_velocity"
+    with pytest.raises(ValueError, match="labelled northward"):
+        mooring.ctw.invert(modes)
 
 
 def test_virtual_moorings_interpolate_and_stay_in_the_water():

@@ -177,3 +177,58 @@ def test_kelvin_waves_arrive_after_their_travel_time(peru):
         modes.ctw.inflow(kelvin_waves([200.0]).isel(time=slice(20)))
     with pytest.raises(ValueError, match="lag has 3 entries"):
         modes.ctw.inflow(kelvin_waves([200.0]), lag=["1D"] * 3)
+
+
+def test_a_magnitude_or_a_compass_component_is_not_taken_for_alongshore(coast):
+    ds = gridded().sel(latitude=-12, longitude=283)
+    ds["wind_stress"] = np.hypot(ds.taux, ds.tauy)
+    ds.wind_stress.attrs = {"standard_name": "magnitude_of_surface_downward_stress"}
+    assert_allclose(coast.ctw.alongshore_stress(ds), along(coast, ds.taux, ds.tauy))
+    with pytest.raises(ValueError, match="has no sign"):
+        coast.ctw.alongshore_stress(ds.wind_stress)
+    with pytest.raises(ValueError, match="northward, and on this coast the waves travel the other"):
+        coast.ctw.alongshore_stress(ds.tauy.assign_attrs(long_name="Northward stress"))
+    with pytest.warns(xctw.FlagWarning, match="labelled eastward"):
+        coast.ctw.alongshore_stress(ds.taux.assign_attrs(long_name="Eastward stress"))
+
+
+def test_fill_values_in_a_wind_are_gaps_or_errors(coast):
+    buoy = xr.Dataset({"u10": SWING.copy(data=[5, 99, 60]), "v10": SWING})
+    for wind in (buoy, buoy.broadcast_like(gridded())):
+        stress = coast.ctw.alongshore_stress(wind)
+        assert stress.isnull().all("section").values.tolist() == [False, True, False]
+    across = -999 * SWING.copy(data=[0, 1, 0])
+    with pytest.raises(ValueError, match="more than any storm"):
+        coast.assign_coords(angle=0 * coast.angle).ctw.alongshore_stress(
+            xr.Dataset({"taux": 0 * SWING, "tauy": across})
+        )
+
+
+def test_stations_on_other_coasts_are_not_used(coast, peru):
+    lon, lat = [-78.6, -78.0, -43.0], [-9.6, -11.0, -23.0]
+    buoys = SWING * xr.DataArray([0.1] * 3, {"lon": ("buoy", lon), "lat": ("buoy", lat)}, "buoy")
+    with pytest.raises(ValueError, match="do not match"):
+        coast.ctw.alongshore_stress(buoys)
+    with pytest.raises(ValueError, match="km from this coast"):
+        coast.ctw.alongshore_stress(buoys[:, 2])
+    wind = peru[0].wind_stress
+    assert_allclose(peru[1].isel(section=3).ctw.alongshore_stress(wind), wind[:, 3])
+
+
+def test_inflow_that_is_not_what_it_seems(peru):
+    modes, level = peru[1].isel(section=[0, 1]), peru[2].sea_level
+    for waves, message in (
+        (level.isel(section=-1), "another section"),
+        (kelvin_waves([260.0]).sea_level.isel(lon=0), "need time to reach"),
+        (level[:, 0].where(level.time != level.time[5], -32.767), "-32.767 m.*fill values"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            modes.ctw.inflow(waves)
+    with pytest.raises(ValueError, match="not in the ocean west"):
+        modes.assign_coords(lon=modes.lon + 90).ctw.inflow(kelvin_waves([260.0]))
+    inflow = modes.ctw.inflow(kelvin_waves([260.0]))
+    xr.testing.assert_allclose(modes.ctw.inflow(kelvin_waves([260.0]), lag=inflow.lag), inflow)
+    monthly = xr.concat([modes[["pressure", "phase_speed"]]] * 2, "month")
+    assert_allclose(monthly.ctw.inflow(kelvin_waves([260.0])).isel(month=1), inflow)
+    by_lat = modes.ctw.propagate(inflow=peru[2].amplitude.swap_dims(section="lat"))
+    assert_allclose(by_lat.amplitude[:, 0], peru[2].amplitude[:, 0])

@@ -135,6 +135,7 @@ def test_the_answer_does_not_depend_on_the_form_of_the_input():
     )
     same(shuffled.amplitude.sortby(["time", "y", "mode"]), expected)
     in_km = modes.assign_coords(y=("section", Y / 1e3, {"units": "km"}))
+    in_km["friction"] = (1e3 * in_km.friction).assign_attrs(units="1/km")
     for time in (
         clock(40, calendar="360_day").time.variable,
         xr.Variable("time", np.arange(40.0), {"units": "days"}),

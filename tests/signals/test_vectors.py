@@ -50,6 +50,8 @@ def test_wind_stress():
     # The power law of Hsu et al. (1994) is an independent rule for the height.
     low = wind.ctw.wind_stress(height=4).stress_u[0] / wind.ctw.wind_stress().stress_u[0]
     assert_allclose(low, 2.5**0.22, rtol=0.04)
+    buoy = xr.Dataset({"WSPD": ("time", [5.0, 20, 3]), "WDIR": ("time", [323.1301, 180, 999])})
+    xr.testing.assert_allclose(buoy.ctw.wind_stress(), wind.ctw.wind_stress(), atol=1e-6)
     with pytest.raises(ValueError, match="no northward wind"):
         wind[["u10"]].ctw.wind_stress()
     with pytest.raises(ValueError, match="too large"):

@@ -9,6 +9,7 @@ import xarray as xr
 from xctw.amplitudes.instruments import Instruments
 from xctw.amplitudes.points import Stencil
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
+from xctw.conventions.screening import WILDEST, check_fill_values
 from xctw.signals.gaps import anomalies
 
 # The depth of the offshore series in Illig et al. (2018), in m.
@@ -107,6 +108,11 @@ def _rows(
     """Return the fields of `Equations` for one variable."""
     data = one.flat(one.values, entry, "time") * one.kind.factor
     data = np.where(np.isfinite(data), data, np.nan)
+    if not one.modelled:
+        current = one.kind.structure == "velocity"
+        limit = WILDEST["speed"] if current else WILDEST["length"] * DENSITY * GRAVITY
+        unit = {"speed": "m/s", "length": "m", "pressure": "Pa"}[one.kind.unit]
+        check_fill_values(one.name, data / one.kind.factor, limit / one.kind.factor, unit)
     x, depth = one.flat(one.x, entry), one.flat(one.depth, entry)
     error = one.flat(xr.Variable((), np.nan) if one.error is None else one.error, entry)
     working = np.isfinite(data).any(axis=0)

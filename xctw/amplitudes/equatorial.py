@@ -167,6 +167,12 @@ def _deep_water(band: Band, min_depth: float) -> Mask:
     h = band.h if band.reach is None else np.minimum(band.h, band.levels.edges[band.reach])
     if not h.any():
         raise ValueError(f"{band.current.field.name} is NaN everywhere in the water.")
+    full = np.minimum(band.h, band.levels.edges[-1])[band.on_equator]
+    if (reached := h[band.on_equator].sum()) < 0.8 * full.sum():
+        raise ValueError(
+            f"{band.current.field.name} reaches only {reached / full.sum():.0%} of the water's "
+            "depth, and the modes fill all of it. Pass it whole, or cut every field to its levels."
+        )
     # By the levels, which unlike the deepest water do not depend on the longitudes chosen.
     return (h > 0) & (h >= min(min_depth, band.levels.edges[-1] / 2))
 

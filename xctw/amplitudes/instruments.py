@@ -74,12 +74,29 @@ def read_instruments(
     if "level_depth" in ds.variables and {"pressure", "sea_level"} <= set(present):
         present.remove("sea_level")  # it is the pressure at level 0
     complete = isinstance(errors, Mapping) and set(present) <= set(errors) <= set(KINDS)
+    _check_gauge(ds, present)
     if errors is not None and not complete:
         raise ValueError(
             f"errors must give one for each of {', '.join(present)}, in SI, as in "
             f'{{"sea_level": 0.01, "v": 0.02}}, not {errors!r}.'
         )
     return [_instruments(ds, name, shared, errors) for name in present]
+
+
+def _check_gauge(ds: xr.Dataset, present: list[str]) -> None:
+    """Refuse to move a tide gauge out to the mooring that it shares a Dataset with."""
+    shares = "sea_level" in present and len(present) > 1 and "sea_level_x" not in ds.variables
+    if (
+        shares
+        and "x" in ds.variables
+        and "instrument" not in ds.coords
+        and not ds["x"].ndim
+        and ds["x"] > 0
+    ):
+        raise ValueError(
+            f"sea_level shares x = {float(ds['x']):g} with the other instruments. Say where it is, "
+            "as with .assign_coords(sea_level_x=0) for a tide gauge."
+        )
 
 
 def _instruments(

@@ -12,15 +12,19 @@ from xctw.amplitudes.instruments import Instruments, keeps_means, read_instrumen
 from xctw.amplitudes.least_squares import Fit, fit
 from xctw.amplitudes.matching import paired
 from xctw.amplitudes.projection import explained_variance
+from xctw.coast.whereabouts import place_labels, places
 from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
-from xctw.conventions.units import true_or_false, whole_number
+from xctw.conventions.screening import check_alongshore
+from xctw.conventions.units import si_values, true_or_false, whole_number
 from xctw.progress import bar
 
 # A mode is not told from the others if they make its error this many times larger.
 _INFLATION = 10.0
+# How far along the coast (m) instruments may be from their section.
+_ALONGSHORE = 100e3
 _READ_BYTES = 400e6
 _STRUCTURES = {
     "pressure": ("mode", "x", "level"),
@@ -118,6 +122,10 @@ def invert(
     }
     arrays["flag"] = np.zeros(arrays["flag"].shape, dtype=np.int32)
     report = _Report(modes["mode"].values)
+    if "v" in data:
+        report.notes |= dict.fromkeys(
+            check_alongshore(data["v"], data if "angle" in data.coords else modes, "v")
+        )
     with bar("invert", arrays["flag"].size, "section") as progress:
         for k, entry, loaded in _entries(variables, sizes):
             own = _structures(modes, dict(zip(sizes, k, strict=True)))
@@ -195,7 +203,9 @@ def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Datase
         )
     if records and records != ["time"] and "time" not in data.variables:
         data = data.rename({records[0]: "time"})
-    data, modes = paired(data, modes, ("pressure", "velocity", "level_depth"))
+    data, modes = paired(
+        _without_own_position(data, modes), modes, ("pressure", "velocity", "level_depth")
+    )
     if modes.sizes.get("section", 1) > 1 and "section" not in data.dims:
         raise ValueError(
             f"the modes have {modes.sizes['section']} sections, and the instruments do not say "
@@ -214,6 +224,17 @@ def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Datase
     }
     modes = modes.drop_vars([*lifted, "mode"]).assign(lifted) if lifted else modes
     return data, modes.sortby(["x", "level"]).compute()
+
+
+def _without_own_position(data: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
+    """Drop the longitude and latitude of real instruments, once they are seen to be near."""
+    labels = place_labels(data, modes)
+    if labels is None or "section" in data.coords or modes[labels[0]].size > 1:
+        return data
+    away = np.nanmax(np.linalg.norm(places(data, labels) - places(modes, labels), axis=1))
+    if away > si_values(modes["x"], "length").max() + _ALONGSHORE:
+        raise ValueError(f"the instruments are {away / 1e3:.0f} km from the modes' section.")
+    return data.drop_vars(labels)
 
 
 def _structures(modes: xr.Dataset, entry: Mapping[Hashable, int]) -> dict[str, Array]:

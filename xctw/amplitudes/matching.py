@@ -67,7 +67,10 @@ def _by_position(
         found = away < SAME_PLACE
     if not found.all() and len(set(nearest[found])) < len(there):
         lon, lat = (data[name].values.ravel()[found.argmin()] for name in place)
-        raise ValueError(f"the modes have no section at ({lon:.2f}, {lat:.2f}). {_FIX}")
+        raise ValueError(
+            f"the modes have no section at ({lon:.2f}, {lat:.2f}). {_FIX} For a mooring, select "
+            "its one section from the modes."
+        )
 
     along, modes_along = data[place[0]].dims, modes[place[0]].dims
     if not found.all():

@@ -35,7 +35,9 @@ def _unit(word: str) -> float | None:
 def span(name: str, value: object, *, zero: bool = False) -> float:
     """Return an option such as "40h", "120D" or a timedelta in seconds."""
     seconds = np.nan
-    if isinstance(value, xr.DataArray | np.ndarray) and not value.ndim:
+    if isinstance(value, xr.DataArray) and value.size == 1 and value.dtype.kind in "fiu":
+        value = f"{value.item():f} {names.attribute(value, 'units')}"  # such as a measured lag
+    elif isinstance(value, xr.DataArray | np.ndarray) and not value.ndim:
         value = np.asarray(value)[()]
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*)\s*([A-Za-z]+)\s*", value)
@@ -190,8 +192,9 @@ def _seconds(dates: xr.DataArray, role: str) -> tuple[Array, str]:
     # Without units, steps of under a minute are more likely days or hours than seconds.
     if not numeric or not unit or (not units and np.ptp(values) < 60 * (len(values) - 1)):
         raise ValueError(
-            f"the times of {role}, such as {values[1]} {units}, are neither dates nor in a known "
-            'unit. Give dates, or set their attrs["units"] to "days", "hours" or "s".'
+            f"the times of {role}, such as {values[1]}, are neither dates nor in a known unit "
+            f'({units or "none is given"}). Give dates, or set their attrs["units"] to "days", '
+            '"hours" or "s".'
         )
     since = units.partition(" since ")[2]
     return values * unit, f"counted from {since}" if since else "spans of time"

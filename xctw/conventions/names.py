@@ -109,6 +109,10 @@ RULES = {
         "svstr tauvo vtau sometauy tauy tau_y ocetauy stress_v tauv mntss avg_inss inss",
         "surface_downward_y_stress surface_downward_northward_stress",
     ),
+    "wind_speed": Rule("wind speed", "wind_speed wspd wind_spd", "wind_speed"),
+    "wind_from": Rule(
+        "direction of the wind", "wind_from_direction wdir wind_dir", "wind_from_direction"
+    ),
     "wind_u": Rule(
         "eastward wind at 10 m",
         "u10 uas u10m uwnd uwind wind_u wind_east eastward_wind",

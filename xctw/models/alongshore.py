@@ -13,6 +13,7 @@ from xctw.conventions.units import si_values
 
 # Stations farther than this (m) from the coast say nothing of its wind.
 _REACH = 300e3
+_POSITIONS = ("lon", "lat", "grid_x", "grid_y", "y")
 
 
 def along_sections(
@@ -22,17 +23,14 @@ def along_sections(
 
     A series with no position is the same everywhere, and comes back without ``dim``.
     """
-    series, count = _with_plain_names(series), coast.sizes[dim]
-    located = [
-        name for name in ("lon", "lat", "grid_x", "grid_y", "y", dim) if name in series.coords
-    ]
-    dims = {d for name in located for d in series[name].dims if d != "time"} | (
-        {dim} & set(series.dims)
-    )
-    series = series.squeeze([d for d in dims if series.sizes[d] == 1])
-    dims &= set(series.dims)
+    series = _with_plain_names(series)
+    located = [name for name in (*_POSITIONS, dim) if name in series.coords]
+    dims = {d for name in located for d in series[name].dims} | ({dim} & set(series.dims))
+    series = series.squeeze([d for d in dims - {"time"} if series.sizes[d] == 1])
+    dims &= set(series.dims) - {"time"}
     if not dims:
-        return series.variable, np.zeros(count, dtype=bool)
+        _check_near(coast, series)
+        return series.variable, np.zeros(coast.sizes[dim], dtype=bool)
     if len(dims) > 1:
         raise ValueError(
             f"{series.name} lies on a grid, {tuple(dims)}, so it is one component of a vector. "
@@ -40,36 +38,65 @@ def along_sections(
         )
     (own,) = dims
     theirs, ours, what = _common_axis(coast, dim, series, own)
-    variable = series.variable.transpose(own, ...).compute()
-    working = variable.notnull().any(set(variable.dims) - {own}).values
-    near = np.isfinite(theirs)
-    if not (near & working).any():
-        raise ValueError(f"{series.name} has no values within {_REACH / 1e3:.0f} km of this coast.")
-    if len(np.unique(theirs[near])) < near.sum():
-        raise ValueError(f"{series.name} has two series at one {what}. Keep one, or average them.")
-    order = np.flatnonzero(near)[np.argsort(theirs[near])]
-    # The last position speaks for as far again as it is from its neighbour.
-    steps = np.diff(theirs[order]) if len(order) > 1 else np.array([_REACH if what == "y" else 3.0])
-    beyond = np.maximum(
-        (theirs[order[0]] - ours) / steps[0], (ours - theirs[order[-1]]) / steps[-1]
-    )
-    if beyond.max() > 1.001:
-        raise ValueError(
-            f"{series.name} covers {what} from {theirs[order[0]]:.6g} to {theirs[order[-1]]:.6g}, "
-            f"and the sections from {ours.min():.6g} to {ours.max():.6g}. They do not match: "
-            "select the sections that it covers, or extend it."
-        )
-    if (~near).any() and what != "y":
-        notes.append(f"{(~near).sum()} positions of {series.name} are unknown, and were left out")
+    if what != "y" and (unknown := np.isnan(theirs).sum()):
+        notes.append(f"{unknown} positions of {series.name} are NaN, and were left out")
+    extended = _check_cover(str(series.name), theirs[np.isfinite(theirs)], ours, what)
+    variable, filled = interpolated(series.variable, str(series.name), own, dim, theirs, ours)
+    return variable, filled | extended
+
+
+def interpolated(
+    series: xr.Variable, name: str, own: Hashable, dim: Hashable, theirs: Array, ours: Array
+) -> tuple[xr.Variable, Mask]:
+    """Go linearly from ``theirs`` on ``own`` to ``ours`` on ``dim``, past series that are all NaN.
+
+    The second result tells which sections such a series would have served.
+    """
+    series = series.transpose(own, ...).compute()
+    working = series.notnull().any(set(series.dims) - {own}).values
+    order = np.argsort(theirs)[: np.isfinite(theirs).sum()]
+    if not working[order].any():
+        raise ValueError(f"{name} has no values near this coast: it is NaN at every time.")
     idle = np.interp(ours, theirs[order], ~working[order]) > 1e-6
     order = order[working[order]]
     place = np.interp(ours, theirs[order], np.arange(len(order))).round(6)
     low, high = (order[side(place).astype(int)] for side in (np.floor, np.ceil))
-    values = variable.values
+    values = series.values
     if not np.array_equal(low, high) or not np.array_equal(low, np.arange(len(values))):
         share = (place % 1).reshape(-1, *[1] * (values.ndim - 1))
         values = (1 - share) * values[low] + share * values[high]
-    return xr.Variable((dim, *variable.dims[1:]), values), idle | (beyond > 0.01)
+    return xr.Variable((dim, *series.dims[1:]), values), idle
+
+
+def _check_near(coast: xr.Dataset, series: xr.DataArray) -> None:
+    """Refuse a single station that is nowhere near the coast."""
+    labels = place_labels(coast, series)
+    if labels and np.isfinite(station := places(series, labels)[0]).all():
+        away = np.linalg.norm(places(coast, labels) - station, axis=1).min()
+        if away > _REACH:
+            raise ValueError(
+                f"{series.name} is from a place {away / 1e3:.0f} km from this coast. To use it all "
+                "the same, drop its position, as with .reset_coords(drop=True)."
+            )
+
+
+def _check_cover(name: str, theirs: Array, ours: Array, what: str) -> Mask:
+    """Raise unless the positions ``theirs`` cover the sections, and tell which lie past them."""
+    if not len(theirs):
+        raise ValueError(f"{name} has no position within {_REACH / 1e3:.0f} km of this coast.")
+    theirs = np.sort(theirs)
+    # The last position speaks for as far again as it is from its neighbour.
+    steps = np.diff(theirs) if len(theirs) > 1 else np.array([_REACH if what == "y" else 3.0])
+    if not steps.all():
+        raise ValueError(f"{name} has two series at one {what}. Keep one, or average them.")
+    beyond = np.maximum((theirs[0] - ours) / steps[0], (ours - theirs[-1]) / steps[-1])
+    if beyond.max() > 1.001:
+        raise ValueError(
+            f"{name} covers {what} from {theirs[0]:.6g} to {theirs[-1]:.6g}, and the sections from "
+            f"{ours.min():.6g} to {ours.max():.6g}. They do not match: select the sections that it "
+            "covers, or extend it."
+        )
+    return beyond > 0.01
 
 
 def _with_plain_names(series: xr.DataArray) -> xr.DataArray:
@@ -112,17 +139,15 @@ def _distance_along(coast: Array, y: Array, points: Array) -> Array:
     """Return the y of the nearest point of the coast, continued past its ends; NaN if far off."""
     order = np.argsort(y)
     coast, y, known = coast[order], y[order], np.isfinite(points.sum(axis=1))
-    if len(y) < 2:
-        raise ValueError("stations cannot be placed along one section. Select one of them.")
     points = np.where(known[:, None], points, 0)
     away, nearest = KDTree(coast).query(points)
+    if len(y) == 1:
+        return np.where(known & (away == away.min()) & (away < _REACH), y[0], np.nan)
     before, after = (nearest - 1).clip(0), (nearest + 1).clip(max=len(y) - 1)
     chord = coast[after] - coast[before]
     length = np.linalg.norm(chord, axis=1)
     ahead = ((points - coast[nearest]) * chord).sum(axis=1) / length
-    outside = ((nearest == 0) & (ahead < 0)) | ((nearest == len(y) - 1) & (ahead > 0))
-    aside = np.sqrt(np.maximum(away**2 - ahead**2, 0))
     along = y[nearest] + np.where(away < SAME_PLACE, 0, ahead * (y[after] - y[before]) / length)
-    usable = known & (aside < _REACH + np.where(outside, abs(ahead), 0))
+    usable = known & (away < _REACH)
     exact = away < SAME_PLACE
     return np.where(exact if len(set(nearest[exact])) == len(y) else usable, along, np.nan)

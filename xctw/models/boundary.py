@@ -1,6 +1,7 @@
 """The waves that enter at the first section."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from xctw.conventions.clock import Clock, Span, in_words, span
 from xctw.conventions.constants import EARTH_RADIUS, Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled
+from xctw.conventions.screening import WILDEST, check_fill_values
 from xctw.conventions.units import measures, si_values, to_si
 from xctw.models.coefficients import FIX, first_section, sea_level_per_amplitude, with_mode_axis
 from xctw.signals.gaps import bridged, resampled
@@ -21,6 +23,8 @@ from xctw.signals.series import clock_of, with_time
 _DATUM = 0.5
 # Poleward of this latitude a Kelvin wave has had coast enough to change.
 _TROPICS = 10.0
+# Where land blocks the equator: South America, Africa and Borneo.
+_CONTINENTS = np.array([-60.0, 25.0, 113.0])
 
 
 def inflow(
@@ -67,19 +71,8 @@ def inflow(
         raise ValueError(f"the modes lack their pressure at x = 0 and level 0. {FIX}")
     if scale.isnull().all():
         raise ValueError("the first section has no modes: its flag says why. Drop it.")
-    kelvin = isinstance(waves, xr.Dataset)
-    if isinstance(waves, xr.Dataset):
-        fix = "Pass the result of ds.ctw.kelvin_waves(n), or a DataArray of sea level."
-        names.require_names(waves, ("sea_level", "lon", "mode", "phase_speed"), "the waves", fix)
-    level = waves["sea_level"] if kelvin else waves
-    level = to_si(with_time(level, "the sea level").rename("the sea level"), "length").compute()
-    level = _by_mode(level if kelvin else _at_first(first, level, "the sea level"), first, mode)
-    notes = []
-    if (datum := float(abs(level.mean("time")).max())) > _DATUM:
-        notes.append(
-            f"the sea level has a mean of {datum:.2g} m, which enters as a step: remove it"
-        )
-
+    kelvin, notes = isinstance(waves, xr.Dataset), list[str]()
+    level = _by_mode(_sea_level(first, waves, lag is not None, notes), first, mode)
     if lag is not None:
         delay = _given_lags(lag, level)
     elif isinstance(waves, xr.Dataset):
@@ -101,6 +94,31 @@ def inflow(
     return xr.DataArray(result, coords, name="amplitude")
 
 
+def _sea_level(
+    first: xr.Dataset, waves: xr.DataArray | xr.Dataset, lagged: bool, notes: list[str]
+) -> xr.DataArray:
+    """Return the sea level of ``waves`` in metres, checked."""
+    role = "the sea level"
+    if isinstance(waves, xr.Dataset):
+        fix = "Pass the result of ds.ctw.kelvin_waves(n), or a DataArray of sea level."
+        names.require_names(waves, ("sea_level", "lon", "mode", "phase_speed"), "the waves", fix)
+        level = with_time(waves["sea_level"], role)
+    else:
+        level = with_time(waves, role)
+        if {"lon", "mode"} <= set(level.coords) and "lat" not in level.coords and not lagged:
+            raise ValueError(
+                "this looks like the sea level of Kelvin waves, which need time to reach the "
+                "coast. Pass their whole Dataset, or lag=."
+            )
+        if not lagged or "section" in level.dims:
+            level = _at_first(first, level, role)
+    level = to_si(level.rename(role), "length").compute()
+    check_fill_values(role, level.transpose("time", ...).values, WILDEST["length"], "m")
+    if (datum := float(abs(level.mean("time")).max())) > _DATUM:
+        notes.append(f"{role} has a mean of {datum:.2g} m, which enters as a step: remove it")
+    return level
+
+
 def entering(modes: xr.Dataset, given: xr.DataArray) -> xr.DataArray:
     """Return the option ``inflow`` in SI, with every one of the ``modes``."""
     given = with_time(given, "inflow")
@@ -108,12 +126,6 @@ def entering(modes: xr.Dataset, given: xr.DataArray) -> xr.DataArray:
         raise ValueError("inflow is a sea level. Make amplitudes of it with modes.ctw.inflow().")
     first = first_section(modes)
     given = _at_first(first, to_si(given.rename("inflow"), "amplitude"), "inflow")
-    here = at_place(first, given)
-    if "section" in given.coords and here is not None and not here.all():
-        raise ValueError(
-            "inflow is from another section than the modes' first. Start the modes there, or, if "
-            "that is meant, use inflow.reset_coords(drop=True)."
-        )
     if "mode" not in given.coords:
         if given.sizes.get("mode", 1) != modes.sizes["mode"]:
             raise ValueError("inflow must say which modes it holds, as in .assign_coords(mode=1).")
@@ -124,15 +136,22 @@ def entering(modes: xr.Dataset, given: xr.DataArray) -> xr.DataArray:
 
 
 def _at_first(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.DataArray:
-    """Return the part of ``series`` that is at the first section, if it has several."""
-    if "section" not in series.dims:
+    """Return the part of ``series`` that is at the first section, if it is from sections."""
+    if "section" not in (*series.coords, *series.dims):
         return series
-    here = at_place(first, series)
+    here, along = at_place(first, series), series["section"].dims
+    if not along:
+        if here is not None and not here.all():
+            raise ValueError(
+                f"{role} is from another section than the modes' first. Start the modes there, or, "
+                "if that is meant, use .reset_coords(drop=True)."
+            )
+        return series
     label = first["section"].values if "section" in first.coords else np.nan
     found = np.flatnonzero(series["section"].values == label if here is None else here)
     if len(found) != 1:
         raise ValueError(f"{role} has sections, but not the modes' first. Select the one to use.")
-    return series.isel(section=found[0])
+    return series.isel({along[0]: found[0]})
 
 
 def _by_mode(series: xr.DataArray, modes: xr.Dataset, mode: int | None) -> xr.DataArray:
@@ -151,9 +170,9 @@ def _by_mode(series: xr.DataArray, modes: xr.Dataset, mode: int | None) -> xr.Da
     return series.isel(mode=np.isin(given, known))
 
 
-def _given_lags(lag: Span | Sequence[Span], level: xr.DataArray) -> xr.Variable:
+def _given_lags(lag: Any, level: xr.DataArray) -> xr.Variable:
     count = level.sizes["mode"]
-    lags = list(lag) if isinstance(lag, list | tuple | np.ndarray) else [lag] * count
+    lags = list(lag) if np.ndim(lag) else [lag] * count
     if len(lags) != count:
         raise ValueError(f"lag has {len(lags)} entries, and there are {count} modes to delay.")
     return xr.Variable("mode", [span("lag", one, zero=True) for one in lags])
@@ -166,14 +185,14 @@ def _travel_times(
 
     East of the last longitude, the speed stays what it is there.
     """
-    if "lon" not in first.coords or first["phase_speed"].dims != ("mode",):
-        raise ValueError("the travel times need one speed a mode, and the coast's lon. Pass lag=.")
+    if "lon" not in first.coords:
+        raise ValueError("the travel times need the coast's lon and lat. Pass lag= instead.")
     coast_lon, coast_lat = float(first["lon"]), float(first["lat"])
     if abs(coast_lat) > _TROPICS:
         notes.append(f"the first section is {abs(coast_lat):.0f}° from the equator")
     lon = np.atleast_1d(si_values(waves["lon"], "longitude"))
     west = (sphere.wrap(coast_lon - lon) + 10) % 360 - 10
-    if west.max() > 200 or west.min() < -10:
+    if west.max() > ((coast_lon - _CONTINENTS - 30) % 360).min() + 30:
         raise ValueError(
             f"the Kelvin waves at longitude {lon[west.argmax()]:g} are not in the ocean west of "
             f"this coast, at {coast_lon:.1f}. Select longitudes that are."
@@ -186,8 +205,9 @@ def _travel_times(
     slowness = bridged(slowness, ends=True)
     between = (slowness + np.hstack([slowness[:, :1], slowness[:, :-1]])) / 2
     seconds = np.cumsum(between * np.diff(distance, prepend=0), axis=1)[:, np.argsort(order)]
-    coastal = to_si(first["phase_speed"], "speed").sel(mode=numbers).values[:, None]
-    seconds += EARTH_RADIUS * np.radians(abs(coast_lat)) / coastal
+    coastal = to_si(first["phase_speed"], "speed").sel(mode=numbers)
+    coastal = coastal.mean(set(coastal.dims) - {"mode"})  # as over the months
+    seconds += EARTH_RADIUS * np.radians(abs(coast_lat)) / coastal.values[:, None]
     if np.isnan(seconds).any():
         raise ValueError("the Kelvin waves have no phase_speed at these longitudes. Choose others.")
     delay = xr.Variable(("mode", "lon"), seconds)

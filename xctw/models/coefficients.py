@@ -76,7 +76,7 @@ class Coast:
         speed = to_si(modes["phase_speed"], "speed").variable.compute()
         if (speed <= 0).any() or speed.isnull().all():
             raise ValueError(f"phase_speed must be positive, not {float(speed.min()):g}. {FIX}")
-        coupling = modes["wind_coupling"].variable.to_base_variable().compute()
+        coupling = to_si(modes["wind_coupling"], "wind coupling").variable.compute()
         return cls(modes, dim, order, y, speed, coupling, _friction(modes))
 
     @property
@@ -109,7 +109,7 @@ class Coast:
 
 def _friction(modes: xr.Dataset) -> xr.Variable:
     """Return aₙₘ among the modes that are there. On ``mode`` alone, it is the diagonal."""
-    friction, numbers = modes["friction"], modes["mode"].values
+    friction, numbers = to_si(modes["friction"], "decay"), modes["mode"].values
     if "mode_in" in friction.coords and "mode_in" not in friction.dims:
         friction = friction.expand_dims("mode_in")
     if "mode_in" not in friction.dims:
@@ -120,4 +120,4 @@ def _friction(modes: xr.Dataset) -> xr.Variable:
             f"friction lacks some of the modes {numbers} along mode_in. Select along mode only."
         )
     index = [list(given).index(number) for number in numbers]
-    return friction.variable.to_base_variable().isel(mode_in=index).compute()
+    return friction.variable.isel(mode_in=index).compute()

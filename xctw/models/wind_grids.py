@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 from xctw.coast import sphere
 from xctw.coast.grid import Grid
 from xctw.coast.place import Place
-from xctw.coast.sources.layout import in_si
 from xctw.coast.sources.positions import Positions
 from xctw.coast.sources.window import Window, window
 from xctw.conventions import names
@@ -22,11 +21,17 @@ _ALONG_THE_GRID = "sustr svstr tauuo tauvo utau vtau sozotaux sometauy ocetaux o
 
 
 def at_coast(
-    component: xr.DataArray, kind: str, positions: Positions, coast: xr.Dataset, offshore: float
-) -> tuple[xr.Variable, Array | None]:
-    """Return a component in SI at the sections, and the angle of the grid's x if it follows it.
+    component: xr.DataArray,
+    kind: str,
+    largest: float,
+    positions: Positions,
+    coast: xr.Dataset,
+    offshore: float,
+) -> tuple[xr.Variable, Array]:
+    """Return a component in SI at the sections, and the angle of the x that it goes by.
 
-    Cells that are NaN, or zero at every time, are land and are left out.
+    Cells that are NaN, or zero at every time, are land and are left out. Values above ``largest``
+    are fill values.
     """
     points = _points(positions, coast, offshore)
     lon, lat = sphere.to_degrees(points)
@@ -49,7 +54,7 @@ def at_coast(
     )
     dims, values = _read(component, kind, positions, part, cells)
 
-    flat = values.reshape(-1, len(cells))
+    flat = np.where(np.abs(values) < largest, values, np.nan).reshape(-1, len(cells))
     strongest = np.fmax.reduce(np.abs(flat), axis=0)
     weights = _weights(
         grid, (j, i), points, cells, strongest > 0, strongest >= 0, 1.5 * cell, reach
@@ -58,7 +63,7 @@ def at_coast(
     result = np.nan_to_num(flat) @ weights.T / np.where(present > 1e-9, present, np.nan)
     variable = xr.Variable((*dims, "section"), result.reshape(*values.shape[:-1], -1))
     if positions.on_axes or not _follows_grid(component):
-        return variable, None
+        return variable, np.zeros(len(points))
     return variable, sphere.angle_from_east(points, along_i)
 
 
@@ -90,7 +95,7 @@ def _read(
     for start in range(0, len(variable), step):
         block = part.read(variable[start : start + step], positions.plane)
         blocks.append(block.reshape(*block.shape[:-2], -1)[..., cells])
-    return dims, in_si(np.concatenate(blocks), kind, *conversion(component, kind))
+    return dims, np.concatenate(blocks).astype(float) * conversion(component, kind)[0]
 
 
 def _weights(

@@ -8,13 +8,12 @@ import xarray as xr
 from xctw.conventions import names as naming
 from xctw.conventions.constants import Array
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import positive_number, to_si
 
 AIR_DENSITY = 1.23
 # The sea's roughness length (m) at which the drag coefficient is 1.2e-3.
 _ROUGHNESS = 1e-4
-# No wind is faster, in m/s. Buoys write 99 and 999 for what is missing.
-_FASTEST = 90.0
 
 
 def wind_stress(
@@ -24,8 +23,9 @@ def wind_stress(
     height: float = 10.0,
     names: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """Turn the two components of a wind into stress: τ = ρₐ C |U| U, with ρₐ = 1.23 kg/m³.
+    """Turn a wind into stress: τ = ρₐ C |U| U, with ρₐ = 1.23 kg/m³.
 
+    The Dataset holds the two components, or the speed and the compass direction that it blows from.
     Stress grows faster than the wind, so compute it before filtering or averaging. Dask arrays
     stay lazy. A speed above 90 m/s is taken for a fill value, and gives NaN.
 
@@ -37,12 +37,13 @@ def wind_stress(
     height : float, default 10
         The anemometer's height in m. The wind is taken to 10 m along a logarithmic profile.
     names : dict, optional
-        Components that were not recognised, as in ``{"wind_u": "U", "wind_v": "V"}``.
+        Variables that were not recognised, as in ``{"wind_u": "U", "wind_v": "V"}``, or with the
+        keys ``"wind_speed"`` and ``"wind_from"``.
 
     Returns
     -------
     Dataset
-        ``stress_u`` and ``stress_v`` in N/m², along the same two directions as the wind.
+        ``stress_u`` and ``stress_v`` in N/m², along the wind's own axes, or east and north.
 
     Examples
     --------
@@ -57,26 +58,40 @@ def wind_stress(
     stress_per_wind(np.zeros(1), drag_coefficient)  # checks it now, even if the wind is lazy
     (named,) = naming.with_names([wind], names)
     assert named is not None
-    found = [naming.find(named, key) for key in ("wind_u", "wind_v")]
-    if found[0] is None or found[1] is None:
-        raise ValueError(naming.not_found(wind, "wind_v" if found[0] is not None else "wind_u"))
-    if set(found[0].dims) != set(found[1].dims):
-        raise ValueError(f"{found[0].name} and {found[1].name} must be at the same points.")
     lift = np.log(10 / _ROUGHNESS) / np.log(height / _ROUGHNESS)
-    u, v = (lift * to_si(component, "speed") for component in (found[0], found[1]))
+    u, v = _components(named)
     speed = (u**2 + v**2) ** 0.5
     factor = xr.apply_ufunc(
         stress_per_wind,
-        speed.where(speed < _FASTEST),
+        lift * speed.where(speed < FASTEST_WIND),
         kwargs={"drag_coefficient": drag_coefficient},
         dask="parallelized",
         output_dtypes=[float],
     )
     variables = {
-        name: labelled(name, factor.dims, (factor * part).data)
+        name: labelled(name, factor.dims, (factor * part * lift).data)
         for name, part in (("stress_u", u), ("stress_v", v))
     }
     return xr.Dataset(variables, factor.coords, result_attrs("wind stress"))
+
+
+def _components(wind: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    for keys in (("wind_u", "wind_v"), ("wind_speed", "wind_from")):
+        first, second = (naming.find(wind, key) for key in keys)
+        if first is None or second is None:
+            continue
+        if set(first.dims) != set(second.dims):
+            raise ValueError(f"{first.name} and {second.name} must be at the same points.")
+        if keys[0] == "wind_u":
+            return to_si(first, "speed"), to_si(second, "speed")
+        if naming.attribute(second, "standard_name") == "wind_to_direction":
+            second = (second.drop_attrs() + 180).where(second <= 360) % 360
+        speed, bearing = to_si(first, "speed"), to_si(second, "bearing")
+        bearing = bearing.where(abs(bearing) <= 360) * np.pi / 180
+        return -speed * np.sin(bearing), -speed * np.cos(bearing)
+    raise ValueError(
+        naming.not_found(wind, "wind_v" if naming.find(wind, "wind_u") is not None else "wind_u")
+    )
 
 
 def stress_per_wind(speed: Array, drag_coefficient: float | None) -> Array:

@@ -85,11 +85,12 @@ def forced_response(
             raise ValueError(f"wavelength={wavelength:g} is no long wave's. It is in metres.")
         wavenumber = 2 * np.pi / wavelength
     times = xr.Dataset(coords={"time": time})
-    seconds = Clock.of(times, "time").seconds
+    seconds = Clock.of(times, "the response").seconds
     t = xr.Variable("time", seconds - seconds.min())
     place = to_si(xr.DataArray(y, name="y"), "length").values
     along = labelled("y", ("y",) * place.ndim, place)
-    speed, coupling = to_si(modes["phase_speed"], "speed").variable, modes["wind_coupling"].variable
+    speed = to_si(modes["phase_speed"], "speed").variable
+    coupling = to_si(modes["wind_coupling"], "wind coupling").variable
 
     parts = []
     ways = (1, -1) if true_or_false("standing", standing) else (1,)

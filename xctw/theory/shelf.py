@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from xctw.conventions.constants import DENSITY, Array
 from xctw.conventions.labels import labelled, result_attrs
-from xctw.conventions.units import positive_number, whole_number
+from xctw.conventions.units import positive_number, si_values, whole_number
 
 _POINTS = 241
 
@@ -68,7 +68,8 @@ def exponential_shelf(
         raise ValueError(
             f"width={width:g} or f={f:g} is not the ocean's. The width is in metres, and f in 1/s."
         )
-    at = np.linspace(0, width, _POINTS) if x is None else np.atleast_1d(np.array(x, dtype=float))
+    at = np.linspace(0, width, _POINTS) if x is None else x
+    at = np.atleast_1d(si_values(xr.DataArray(at, name="x"), "length"))
     if at.ndim != 1 or not (at >= 0).all():
         raise ValueError(f"x must be a list of distances offshore in m, not {x!r:.60}.")
 
