@@ -164,7 +164,8 @@ def test_faint_modes_keep_their_accuracy(shape, factor):
 @pytest.mark.parametrize("misses", [False, True])
 def test_equal_modes_are_all_found(misses, monkeypatch):
     def all_but_one(operator, count, **options):
-        return tuple(part[..., :-1] for part in eigsh(operator, count + 1, **options))
+        found = eigsh(operator, count + (count > 1), **options)
+        return tuple(part[..., :count] for part in found)
 
     if misses:
         monkeypatch.setattr(eof_core, "eigsh", all_but_one)
@@ -238,7 +239,7 @@ def test_sparse_points_and_times_are_left_out_and_counted(monkeypatch):
     with pytest.warns(xctw.FlagWarning, match="1 points left out.*1 times left out"):
         eofs = v.ctw.eof(2)
     assert_allclose(eofs.variance, whole[:, 1:].drop_isel(time=20).ctw.eof(2).variance)
-    assert eofs.dropped_points == 1
+    assert eofs.dropped_points == (whole + 1j * v.where(v < np.inf)).ctw.eof(1).dropped_points == 1
     assert eofs.amplitude[20].isnull().all()
     monkeypatch.setattr(eof_gaps, "MOST_ROUNDS", 2)
     with pytest.warns(xctw.FlagWarning, match="had not settled"):

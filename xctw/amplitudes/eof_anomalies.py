@@ -1,7 +1,7 @@
 """The matrix whose modes are sought: anomalies that are weighted, balanced and free of gaps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,8 @@ def prepared(
     if vector:
         known = np.tile(known[:, : fields[0].size] & known[:, fields[0].size :], (1, 2))
     coverage = Coverage.of(known, max_missing)
+    if vector:  # each point has two columns
+        coverage = replace(coverage, dropped_points=coverage.dropped_points // 2)
     owner = np.repeat(np.arange(len(fields)), [field.size for field in fields])[coverage.points]
     _check_coverage(fields, owner, coverage, max_missing)
     roots = _roots(weight[coverage.points], given[coverage.points])

@@ -1,6 +1,7 @@
 """Empirical modes of a plain matrix that has a row for each record and a column for each point."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,20 +52,25 @@ def _eigenvectors(products: np.ndarray, count: int) -> np.ndarray:
 
 
 def _lanczos(products: np.ndarray, count: int) -> np.ndarray:
-    """Find the leading eigenvectors by iteration, and raise unless they are sure to be all."""
-    size, real = len(products), products.dtype.kind != "c"
+    """Find the leading eigenvectors by iteration, and raise if one was missed."""
     # BLAS takes the transpose without a copy, and reads only half of it.
-    stored = np.asfortranarray(products.T.conj())
-    times = linalg.get_blas_funcs("symv" if real else "hemv", (stored,))
-    operator = LinearOperator(stored.shape, lambda x: times(1, stored, x), dtype=stored.dtype)
-    start = np.random.default_rng(0).standard_normal(size)
-    values, vectors = eigsh(operator, count, v0=start, maxiter=50)
-    basis = np.linalg.qr(vectors)[0]
-    # One of a pair of equal modes can be missed. If none above the least is, this is positive.
-    rest = (basis * values.max()) @ basis.conj().T
-    rest -= products
-    rest[np.diag_indices(size)] += values.min() + FAINTEST * values.max() / 10
-    linalg.cholesky(rest.T, overwrite_a=True, check_finite=False)
+    stored, random = np.asfortranarray(products.T.conj()), np.random.default_rng(0)
+    times = linalg.get_blas_funcs("hemv" if np.iscomplexobj(stored) else "symv", (stored,))
+
+    def largest(apply: Callable[[np.ndarray], np.ndarray], count: int, tol: float) -> tuple:
+        operator = LinearOperator(stored.shape, apply, dtype=stored.dtype)
+        return eigsh(operator, count, v0=random.standard_normal(len(stored)), tol=tol, maxiter=50)
+
+    values, vectors = largest(lambda x: times(1, stored, x), count, 0)
+    basis, lift = np.linalg.qr(vectors)[0], 1e-9 * values.max()
+
+    def rest(x: np.ndarray) -> np.ndarray:
+        y = times(1, stored, x)
+        return y - basis @ (y.conj() @ basis).conj() + lift * x  # lifted clear of rounding
+
+    # One start may see only one of two equal modes, so search what is left from another.
+    if largest(rest, 1, 1e-3)[0][0] - lift > values.min() + FAINTEST * values.max():
+        raise linalg.LinAlgError("an eigenvector was missed")
     return basis
 
 
