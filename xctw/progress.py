@@ -1,9 +1,13 @@
 """Progress bars, which appear only once work has taken a few seconds."""
 
+import warnings
 from typing import Any
 
-from tqdm import tqdm
-from tqdm.dask import TqdmCallback
+from tqdm import TqdmWarning, tqdm
+
+# In a notebook this import asks for widgets, which these bars of text do not use.
+with warnings.catch_warnings(action="ignore", category=TqdmWarning):
+    from tqdm.dask import TqdmCallback
 
 QUIET_SECONDS = 3.0
 

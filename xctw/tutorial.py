@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,8 @@ def fetch(name: str, *, download: bool = True) -> Path:
     >>> import xarray as xr, xctw
     >>> gauge = xr.open_dataset(xctw.tutorial.fetch("callao_gauge"))  # doctest: +SKIP
     """
-    import pooch
+    with warnings.catch_warnings(action="ignore"):  # in a notebook, tqdm asks for widgets
+        import pooch
 
     if name not in observations():
         raise ValueError(f"there is no file {name!r}. Choose from: {', '.join(observations())}.")

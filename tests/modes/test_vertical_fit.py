@@ -106,3 +106,13 @@ def test_instruments_close_together_cannot_separate_the_modes():
 def test_mistakes_are_named(ds, n, message):
     with pytest.raises(ValueError, match=message):
         ds.ctw.dynamic_modes(n, fit="v")
+
+
+def test_heights_above_the_bottom_and_fill_values():
+    above = xr.Variable("z", 100 - SENSORS, {"standard_name": "height_above_sea_floor"})
+    with pytest.raises(ValueError, match="height above the bottom"):
+        mooring().assign_coords(z=above).ctw.dynamic_modes(1, fit="v")
+    ds = mooring()
+    ds.v.values[3, 1] = -9.99
+    with pytest.warns(FlagWarning, match="count as gaps"):
+        np.testing.assert_allclose(ds.ctw.dynamic_modes(2, fit="v").amplitude, PLANTED, atol=1e-9)

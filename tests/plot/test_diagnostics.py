@@ -23,6 +23,11 @@ def test_lags():
     assert figure.axes[1].get_title().startswith("Mode 2: 1.50 ± ")
     plain = WAVES.ctw.lag_correlation(WAVES.isel(section=0)).sel(mode=1).ctw.plot.lag_correlation()
     assert len(plain.axes[0].lines) == 1
+    in_km = WAVES.assign_coords(y=("section", Y.values / 1e3, {"units": "km"}))
+    dots = in_km.ctw.propagation_speed().ctw.plot.lag_correlation().axes[0].lines[0]
+    assert_allclose(dots.get_ydata(), Y / 1e3)
+    pair = WAVES[:, 3, 0].ctw.lag_correlation(WAVES[:, 0, 0])
+    assert_allclose(pair.ctw.plot.lag_correlation().axes[0].lines[0].get_ydata(), pair.correlation)
     with pytest.raises(ValueError, match="without window="):
         WAVES.ctw.propagation_speed(window=3e5).ctw.plot.lag_correlation()
 

@@ -163,3 +163,45 @@ def test_the_simulated_peru_run_against_a_plain_loop(peru):
     amplitude = peru[2].amplitude.sel(mode=[1, 2])
     exact = [travelling_speed(amplitude.sel(mode=n)) for n in (1, 2)]
     assert_allclose(amplitude[5:].ctw.propagation_speed().phase_speed, exact, rtol=0.005)
+
+
+@pytest.mark.parametrize(("count", "max_lag"), [(10, None), (3, "30D")])
+def test_noise_seldom_has_a_speed(count, max_lag):
+    noise = red_noise(0, 600, 0.8, trial=100, section=count).assign_coords(y=Y.y[:count])
+    assert noise.ctw.propagation_speed(max_lag=max_lag).phase_speed.count() <= 8
+
+
+def test_times_that_only_look_alike():
+    series = red_noise(0, 800, 0.9)
+    later = series.assign_coords(time=series.time + np.timedelta64(4, "h"))
+    starts, ends = (series.resample(time=freq).mean() for freq in ("MS", "ME"))
+    for first, second in ((later, series), (starts, ends)):
+        for call in (first.ctw.skill, first.ctw.lag_correlation, first.ctw.coherence):
+            with pytest.raises(ValueError, match="sampled at the same times"):
+                call(second)
+    with pytest.warns(xctw.FlagWarning, match="resample if they are means"):
+        series.ctw.skill(starts)
+    assert abs(starts[3:].ctw.lag_correlation(starts).best_lag) < 2 * DAY
+    zoned = series.assign_coords(
+        time=series.indexes["time"].as_unit("ns").tz_localize("UTC").tz_convert("-05:00")
+    )
+    assert_allclose(zoned.ctw.skill(series).correlation, 1)
+
+
+def test_a_trough_that_beats_the_peak_is_told():
+    series = red_noise(0, 800, 0.8)
+    with pytest.warns(xctw.FlagWarning, match="stronger in a trough"):
+        (-series).ctw.lag_correlation(series)
+
+
+def test_undecoded_fill_values_are_gaps():
+    series = red_noise(0, 200, 0.5, depth=3)
+    gappy = series.where((series.time != series.time[70]) | (series.depth > 0))
+    for call in (
+        lambda a: a.ctw.lowpass("5D"),
+        lambda a: a.ctw.skill(series),
+        lambda a: a.ctw.spectrum(),
+        lambda a: a.ctw.eof(1),
+        lambda a: xr.Dataset({"u": a, "v": series[::-1].drop_attrs()}).ctw.principal_axes(),
+    ):
+        xr.testing.assert_allclose(call(gappy.fillna(9.97e36)), call(gappy))

@@ -137,3 +137,12 @@ def test_subseasonal_with_gaps_and_short_records():
         clock(60, "MS").ctw.subseasonal()
     with pytest.raises(ValueError, match="must be dates"):
         xr.DataArray(np.ones(999), {"time": np.arange(999) * DAY}).ctw.subseasonal()
+
+
+def test_losses_are_counted_and_told():
+    series = red_noise(0, 200, 0.5, station=2)
+    series[0, ::9] = np.nan
+    with pytest.warns(xctw.FlagWarning, match="1 of 2 series are all NaN"):
+        series.ctw.lowpass("5D")
+    twice = series.ctw.lowpass("5D", max_gap="1D").ctw.highpass("20D", max_gap="1D")
+    assert twice.bridged.values.tolist() == [22, 0]

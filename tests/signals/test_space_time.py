@@ -66,3 +66,12 @@ def test_records_that_give_no_spectrum():
     ):
         with pytest.raises(ValueError, match=message):
             data.ctw.space_time_spectrum(**options)
+
+
+def test_a_hole_in_the_coast_does_not_make_variance():
+    y = positions(np.linspace(0, 2000e3, 200))
+    series = wave(y, 2000e3, 10) + 0.5 * red_noise(0, 400, 0, section=200)
+    outside = (abs(y - 1000e3) > 200e3).values
+    for holed in (series.where(y.copy(data=outside)), series.isel(section=outside)):
+        with pytest.warns(xctw.FlagWarning, match="zero anomaly"):
+            assert_allclose(variance(holed.ctw.space_time_spectrum().power).sum(), 1.25, rtol=0.08)

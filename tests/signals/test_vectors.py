@@ -52,6 +52,11 @@ def test_wind_stress():
     assert_allclose(low, 2.5**0.22, rtol=0.04)
     buoy = xr.Dataset({"WSPD": ("time", [5.0, 20, 3]), "WDIR": ("time", [323.1301, 180, 999])})
     xr.testing.assert_allclose(buoy.ctw.wind_stress(), wind.ctw.wind_stress(), atol=1e-6)
+    towards = xr.Variable(
+        "time", [np.pi / 2, 0], {"units": "radians", "standard_name": "wind_to_direction"}
+    )
+    eastward = xr.Dataset({"wspd": ("time", [10, -9.9]), "wdir": towards}).ctw.wind_stress()
+    assert_allclose(eastward.stress_u, [0.1476, np.nan])
     with pytest.raises(ValueError, match="no northward wind"):
         wind[["u10"]].ctw.wind_stress()
     with pytest.raises(ValueError, match="too large"):

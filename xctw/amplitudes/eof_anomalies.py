@@ -10,6 +10,7 @@ from xctw.amplitudes.eof_core import Matrix, column_variance
 from xctw.amplitudes.eof_gaps import Coverage
 from xctw.amplitudes.eof_inputs import Field, Weights, as_matrix, in_memory, point_weights
 from xctw.conventions.constants import Array, Index, Mask
+from xctw.conventions.screening import is_real
 from xctw.signals.gaps import anomalies
 
 # Relative to the mean, variation below this is rounding, such as a filter leaves of a constant.
@@ -34,7 +35,7 @@ def prepared(
     """Return the anomalies of the fields at the records and points that have enough values."""
     weight, given = point_weights(fields, weights)
     matrix = as_matrix(fields)
-    known = np.isfinite(matrix)
+    known = is_real(matrix)
     if (weight == 0).any():
         known = known & (weight != 0)
     if vector:

@@ -53,6 +53,10 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset | None = None) -> xr.D
                 ".sel(mode=[1, 2]).ctw.reconstruct(), without an argument."
             )
         return _from_eofs(amplitudes)
+    if amplitudes.attrs.get("xctw_result") == "dynamic modes":
+        raise ValueError(
+            'these are vertical modes. Use (fit.amplitude * fit.structure).sum("mode").'
+        )
     if modes is None:
         raise TypeError("only EOFs hold their own modes. Pass them, as in .ctw.reconstruct(modes).")
     fix = "Make it with sections.ctw.project(modes), or give it on a coordinate mode = 1..n."

@@ -1,5 +1,7 @@
 """Refusing series that cannot be what they are passed as."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -12,6 +14,17 @@ FASTEST_WIND = 90.0
 #: No sea level (m) or current (m/s) strays farther from its median. −9999 mm and −999 cm/s do.
 WILDEST = {"length": 9.0, "speed": 8.0}
 _COMPASS = {"eastward": 0.0, "northward": np.pi / 2}
+
+
+def is_real(values: Any) -> Any:
+    """Tell data from NaN, infinities and netCDF's undecoded fill values, 1e20 and 9.97e36."""
+    return (values < 1e19) & (values > -1e19)
+
+
+def real_values(values: np.ndarray) -> Array:
+    """Return ``values`` as floats, with NaN for those that are not real."""
+    values = np.asarray(values, dtype=float)
+    return np.where(is_real(values), values, np.nan)
 
 
 def check_fill_values(name: object, values: Array, limit: float, unit: str) -> None:

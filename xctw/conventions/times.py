@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 import cftime
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xctw.conventions import names
@@ -73,7 +74,9 @@ def on_one_axis(ds: xr.Dataset) -> xr.Dataset:
 
 def dates(times: xr.DataArray) -> xr.DataArray:
     """Return ``times`` as an index, decoded if its units allow."""
-    ds = xr.Dataset(coords={"time": ("time", times.values, times.attrs)})
+    zoned = isinstance(times.dtype, pd.DatetimeTZDtype)
+    values = pd.DatetimeIndex(times.data).tz_convert(None) if zoned else times.values
+    ds = xr.Dataset(coords={"time": ("time", values, times.attrs)})
     if times.dtype.kind in "fiu" and " since " in names.attribute(times, "units"):
         calendar = times.attrs.get("calendar", "standard")
         try:

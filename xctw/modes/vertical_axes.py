@@ -15,6 +15,7 @@ from xctw.conventions.constants import Array, Index
 from xctw.conventions.units import measures
 
 _HEIGHT = re.compile(r"height|altitude|elevation")
+_FROM_BOTTOM = re.compile(r"(above|from) (the )?(sea ?)?(floor|bed|bottom)|\b(hab|mab)\b")
 _LEVEL = re.compile(rf"depth|^z(_|$)|_z$|{_HEIGHT.pattern}")
 
 
@@ -82,6 +83,12 @@ def depths_of(vertical: xr.DataArray, lat: xr.Variable, notes: list[str]) -> xr.
     axis, place = vertical.variable.to_base_variable().compute(), np.array(0.0)
     name, positive = str(vertical.name).lower(), names.attribute(axis, "positive")
     upward = "depth" not in name and (positive == "up" if positive else _HEIGHT.search(name))
+    said = " ".join(names.attribute(axis, label) for label in ("standard_name", "long_name"))
+    if _FROM_BOTTOM.search(f"{said} {name}".replace("_", " ")):
+        raise ValueError(
+            f"{vertical.name} is a height above the bottom. Give depths from the surface: the "
+            "water depth less it, without that label."
+        )
     if measures(axis, "pressure") or names.is_pressure(vertical):
         sizes = {**lat.sizes, **axis.sizes}
         axis, place = axis.set_dims(sizes), lat.set_dims(sizes).values

@@ -12,6 +12,7 @@ from xctw.conventions import names, times
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.labels import labelled
+from xctw.conventions.screening import WILDEST
 from xctw.conventions.units import conversion, measures, to_si
 from xctw.modes.inputs import flatten
 from xctw.modes.shooting import in_water
@@ -90,6 +91,7 @@ def _units(variable: xr.DataArray) -> str:
 def _values(variable: xr.DataArray, notes: list[str]) -> xr.DataArray:
     given = to_si(variable, "pressure" if _units(variable) == "Pa" else "speed").compute()
     values = read_values(given, "number" if _units(variable) == "Pa" else "speed")
+    values = values if _units(variable) == "Pa" else values.where(abs(values) < WILDEST["speed"])
     if lost := int(values.isnull().sum() - given.isnull().sum()):
         notes.append(f"{lost} values of {variable.name} are too large in SI, and count as gaps")
     return values

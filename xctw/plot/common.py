@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from xctw.conventions.clock import Span, span
+from xctw.conventions.units import to_si
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -85,7 +86,7 @@ def along_coast(
         )
     values = data[along].reset_coords(drop=True)
     if along == "y":
-        return values / 1e3, choices[along], None
+        return to_si(values, "length") / 1e3, choices[along], None
     if along == "lon":
         values = values.copy(data=np.unwrap(values.values, period=360))
     return values, choices[along], degree_ticks("NS" if along == "lat" else "EW")
@@ -131,6 +132,8 @@ def date_ticks(axis: Axis, time: np.ndarray) -> None:
 
 def down_to(spectrum: xr.Dataset, shortest: Span | None) -> xr.Dataset:
     """Return the part of a spectrum with periods of ``shortest`` or more."""
+    if spectrum["frequency"].ndim == 1 and "frequency" not in spectrum.dims:
+        spectrum = spectrum.swap_dims({spectrum["frequency"].dims[0]: "frequency"})
     if shortest is not None:
         highest = 2 * np.pi / span("shortest", shortest) * (1 + 1e-9)
         spectrum = spectrum.isel(frequency=spectrum["frequency"].values <= highest)

@@ -25,7 +25,7 @@ def profiles(modes: xr.Dataset, *, along: str = "depth", ax: Axes | None = None)
     Parameters
     ----------
     along : str, default "depth"
-        The coordinate that holds the depths, positive down.
+        The coordinate that holds the depths, or the heights from the surface.
     ax : Axes, optional
         Where to draw the structures, without N.
 
@@ -43,8 +43,10 @@ def profiles(modes: xr.Dataset, *, along: str = "depth", ax: Axes | None = None)
     names.require_names(modes, ("structure", "mode", along), "the Dataset", fix)
     if modes[along].ndim != 1:
         raise ValueError(f"{along} lies on {modes[along].dims}. Select one profile first.")
+    if "structure_phase" in modes:
+        raise ValueError("these modes are complex. Plot structure and structure_phase directly.")
     modes = modes.sortby(along)
-    (dim,), depth = modes[along].dims, to_si(modes[along], "length").values
+    (dim,), depth = modes[along].dims, abs(to_si(modes[along], "length").values)
     structures = only_dims(modes["structure"], "mode", dim)
     if ax is None and "N2" in modes:
         figure, (left, ax) = plt.subplots(

@@ -9,7 +9,15 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from xctw.conventions import names
 from xctw.conventions.clock import Span
 from xctw.conventions.constants import DAY
-from xctw.plot.common import along_coast, by_mode, down_to, mode_panels, only_dims
+from xctw.plot.common import (
+    along_coast,
+    by_mode,
+    down_to,
+    entries,
+    mode_panels,
+    one_panel,
+    only_dims,
+)
 
 _MOST_DOTS = 15
 
@@ -19,6 +27,7 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
 
     The Dataset comes from ``lag_correlation`` or ``propagation_speed``. There is a panel for each
     mode. What is not significant is pale, dots mark the best lags, and the dashed line is the fit.
+    A single pair of series gives a curve, with the threshold dotted.
 
     Parameters
     ----------
@@ -39,6 +48,8 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
     """
     fix = "Draw the result of lag_correlation, or of propagation_speed without window=."
     names.require_names(result, ("correlation", "threshold", "best_lag", "lag"), "the Dataset", fix)
+    if not set(result["best_lag"].dims) - {"mode"}:
+        return _curves(result, ax)
     position, label, ticks = along_coast(result, along)
     (dim,), order = position.dims, np.argsort(position.values)
     parts, place = by_mode(result.isel({dim: order})), position.values[order]
@@ -65,6 +76,19 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
             axis.yaxis.set_major_formatter(ticks)
     axes[0].set_ylabel(label)
     figure.colorbar(image, ax=list(axes), label="Correlation", pad=0.02)
+    return figure
+
+
+def _curves(result: xr.Dataset, ax: Axes | None) -> Figure:
+    figure, ax = one_panel(ax, (6, 3.6))
+    days = result["lag"].values / DAY
+    for label, part in entries(result, "correlation", "lag"):
+        (line,) = ax.plot(days, part["correlation"], label=label)
+        ax.plot(days, part["threshold"], ":", days, -part["threshold"], ":", color=line.get_color())
+    ax.set(xlabel="Lag (days)", ylabel="Correlation", ylim=(-1, 1))
+    ax.grid(alpha=0.3)
+    if label:
+        ax.legend(fontsize="small")
     return figure
 
 

@@ -5,6 +5,7 @@ import xarray as xr
 
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import Array
+from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.units import in_units_of, positive_number
 from xctw.signals import lags
@@ -44,6 +45,11 @@ def lag_correlation(
         ``best_lag`` (s) and ``best_correlation`` are those of the highest peak, refined below the
         time step. They are NaN if the correlation is still rising at ``max_lag``.
 
+    Warns
+    -----
+    FlagWarning
+        Once, if a negative correlation is clearly stronger than the best positive one.
+
     Examples
     --------
     >>> import numpy as np, xarray as xr, xctw
@@ -62,6 +68,10 @@ def lag_correlation(
     _check_any(r)
     freedom = pairs / _memory(pair)[..., None]
     best, height = lags.refined(r, lags.highest(r, pairs))
+    trough = -np.fmin.reduce(r, axis=-1)
+    if deeper := np.count_nonzero(trough > np.fmax.reduce(r, axis=-1).clip(0.2) + 0.1):
+        note = f"{deeper} of {trough.size} correlations are stronger in a trough than at best_lag"
+        warn_notes("lag_correlation", [f"{note} (to time the trough, negate one series)"])
     by_lag = {
         "correlation": r,
         "pairs": pairs.astype(np.int64),

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import DAY, Array
+from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled
 from xctw.signals.gaps import bridged
 from xctw.signals.series import along_time, clock_of, steps_in
@@ -213,11 +214,16 @@ def _filtered(
         return (np.isnan(even) & np.isfinite(bridged(even, most))).sum(axis=-1)
 
     result = along_time(series, clock, convolve, f"{band}-passed")
-    if result.chunks is None and result.isnull().all() and series.notnull().any():
-        raise ValueError(
-            f"the series has no stretch of {in_words(len(weights) * lattice.step)}, the filter's "
-            'span, without a gap. Bridge short gaps, as with max_gap="3h".'
+    if result.chunks is None:
+        had, has = (one.notnull().any([clock.dim]).values for one in (series, result))
+        why = (
+            f"no stretch of {in_words(len(weights) * lattice.step)}, the filter's span, without a "
+            'gap. Bridge short gaps, as with max_gap="3h"'
         )
+        if had.any() and not has.any():
+            raise ValueError(f"the series has {why}.")
+        if lost := np.count_nonzero(had & ~has):
+            warn_notes(f"{band}pass", [f"{lost} of {had.size} series are all NaN, having {why}"])
     if max_gap is None:
         return result
     filled = xr.apply_ufunc(
@@ -227,4 +233,5 @@ def _filtered(
         dask="parallelized",
         output_dtypes=[int],
     )
+    filled = filled + series["bridged"].variable if "bridged" in series.coords else filled
     return result.assign_coords(bridged=labelled("bridged", filled.dims, filled.data))

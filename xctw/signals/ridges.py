@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from xctw.conventions.constants import Array, Index
 from xctw.jit import kernel
@@ -54,6 +55,9 @@ class Coast:
         lag, height = lags.refined(r, index)
         significant = height >= threshold[np.arange(len(r)), index]
         lag = np.where(significant & (abs(line - self._reach) <= self._reach), lag, np.nan)
+        chance = lags.p_value(height, pairs[np.arange(len(r)), index] / memory)
+        if not _stands_out(r[away != 0], (chance + 0 * lag)[away != 0], self._level):
+            lag[away != 0] = np.nan
         used = np.flatnonzero(np.isfinite(lag))
         slowness = error = offset = np.nan
         if len(used) > 1:
@@ -79,6 +83,20 @@ class Coast:
         lag = np.nan_to_num(lag, nan=self._reach).clip(-self._reach, self._reach)
         slopes = np.polyfit(self._y[rows] - self._y[reference], lag.T, 1)[0]
         return float(np.sqrt((_BLOCKS - 1) * slopes.var()))
+
+
+def _stands_out(r: Array, chance: Array, level: float) -> bool:
+    """Tell whether a ridge is more than noise, given the ``chance`` of each significant peak.
+
+    Among all its lags and positions, noise has peaks that pass the test for a single lag. So one
+    must be too high for all those tries, about four a peak; or too many must lie on the line.
+    """
+    risk, count, found = 1 - level, len(r), int(np.isfinite(chance).sum())
+    peaks = int(np.count_nonzero((r[:, 1:-1] > r[:, :-2]) & (r[:, 1:-1] >= r[:, 2:])))
+    if (chance * min(4 * peaks, r.size) < risk).any():
+        return True
+    # Any of the positions may have proposed the line, and that one is on it for free.
+    return found > 1 and count * special.bdtrc(found - 2, count - 1, min(3 * risk, 1)) < risk
 
 
 def _strongest_line(r: Array, pairs: Array, away: Array) -> Array:

@@ -9,11 +9,15 @@ import xarray as xr
 from xctw.conventions import times
 from xctw.conventions.clock import JITTER, Clock, Span, in_words, span
 from xctw.conventions.constants import Array, Index
+from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords
+from xctw.conventions.screening import real_values
 from xctw.conventions.units import measures, positive_number, si_values
 
 # Coordinates that say where a series is, and by how much they may differ for one place.
 _PLACES = {"lon": 1e-3, "lat": 1e-3, "grid_x": 100.0, "grid_y": 100.0}
+# The share of a step by which the times of two series may differ. Their lags are biased by it.
+_OFFSET = 0.02
 
 
 def clock_of(series: object, role: str) -> Clock:
@@ -55,7 +59,7 @@ def along_time(
     if variable.chunks:
         variable = variable.chunk(dict.fromkeys(variable.dims, "auto") | {clock.dim: -1})
     result = xr.apply_ufunc(
-        lambda values: function(np.where(np.isfinite(values), values, np.nan).astype(float)),
+        lambda values: function(real_values(values)),
         variable,
         input_core_dims=[[clock.dim]],
         output_core_dims=[[clock.dim]],
@@ -134,7 +138,10 @@ def on_even_steps(series: xr.DataArray, reference: xr.DataArray, margin: float) 
         raise _unmatched(ours, theirs)
     slots = [lattice.slots, np.rint(place).astype(np.intp)]
     first, last = max(s.min() for s in slots), min(s.max() for s in slots)
-    if last - first < 2:
+    _, i, j = np.intersect1d(slots[0], slots[1], return_indices=True)
+    if last - first < 2 or abs(np.sum(ours.seconds[i] - theirs.seconds[j])) > _OFFSET * step * len(
+        i
+    ):
         raise _unmatched(ours, theirs)
     first = max(first - reach, min(s.min() for s in slots))
     last = min(last + reach, max(s.max() for s in slots))
@@ -148,9 +155,17 @@ def at_shared_times(series: xr.DataArray, reference: xr.DataArray) -> Pair:
     nearest = np.rint(np.interp(theirs.seconds, ours.seconds[order], np.arange(len(order))))
     nearest = order[nearest.astype(np.intp)]
     least = min(np.diff(np.sort(clock.seconds)).min() for clock in (ours, theirs))
-    same = abs(ours.seconds[nearest] - theirs.seconds) <= JITTER * least
+    same = abs(ours.seconds[nearest] - theirs.seconds) <= _OFFSET * least
     if same.sum() < 3:
         raise _unmatched(ours, theirs)
+    steps = [clock.usual_step for clock in (ours, theirs)]
+    if max(steps) > 1.5 * min(steps):
+        said = (
+            f"the series has a step of {in_words(steps[0])} and the reference {in_words(steps[1])}"
+        )
+        warn_notes(
+            "skill", [f"{said}: only their shared times count, so resample if they are means"]
+        )
     shared = ours.seconds[nearest[same]]
     try:
         slots = Clock(ours.role, ours.dim, ours.stamps[nearest[same]], shared, "").lattice().slots
@@ -191,7 +206,8 @@ def _pair(
     if both is None or not both[0].size:
         raise ValueError(
             f"the series, on {dict(given[0].sizes)}, and the reference, on "
-            f"{dict(given[1].sizes)}, do not match. Select the same entries from both."
+            f"{dict(given[1].sizes)}, do not match in their sizes or labels. Select the same "
+            "entries from both, or drop a dimension of length one with .squeeze(drop=True)."
         )
     _check_places(*both)
     dims = tuple(dict.fromkeys(dim for one in both for dim in one.dims if dim not in timely))
@@ -200,7 +216,7 @@ def _pair(
         inside = np.flatnonzero((slot >= 0) & (slot < size))
         part = one.variable.isel({clock.dim: inside}).set_dims((*dims, clock.dim)).values
         even = np.full((*part.shape[:-1], size), np.nan)
-        even[..., slot[inside]] = np.where(np.isfinite(part), part, np.nan)
+        even[..., slot[inside]] = real_values(part)
         arrays.append(even)
     theirs = {name: c for name, c in carried_coords(both[1], dims).items() if c.ndim}
     ours = {

@@ -7,15 +7,17 @@ import xarray as xr
 from scipy import fft
 
 from xctw.conventions.clock import Span
-from xctw.conventions.constants import Array
+from xctw.conventions.constants import Array, Mask
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
+from xctw.conventions.screening import real_values
 from xctw.conventions.units import whole_number
 from xctw.signals.gaps import curved, resampled
 from xctw.signals.segments import Segments, gap_note
 from xctw.signals.series import clock_of, distances, steps_in
 
 _FEWEST_POSITIONS = 4
+_WIDEST_HOLE = 4  # mean spacings
 _PARTS = {
     "power": "power density",
     "standing": "power density of standing waves",
@@ -37,9 +39,10 @@ def space_time_spectrum(
     Hann windows in time and in distance, so the middle of the coast counts most. Uneven positions
     are interpolated to even ones by a spline. Other dimensions broadcast.
 
-    Short gaps are bridged by cubics. In longer ones the anomaly is taken as zero and the
-    rest is scaled up, which keeps the variance but smears the peaks. A position with less than
-    half of a segment is left out of it, and so is a segment with less than half of the positions.
+    Short gaps are bridged by cubics. In longer ones, in time or in distance, the anomaly is taken
+    as zero and the rest is scaled up, which keeps the variance but smears the peaks. A position
+    with less than half of a segment is left out of it, and so is a segment with less than half of
+    the positions.
 
     Parameters
     ----------
@@ -146,14 +149,14 @@ def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding:
     opposite = -np.arange(count) % count
     power = np.zeros((len(segments.frequency), count))
     cross, used = np.zeros(power.shape, dtype=complex), []
-    filled = curved(np.where(np.isfinite(values), values, np.nan), most)
+    values = real_values(values)
+    filled = curved(values, most)
     for start in segments.starts:
         waves = segments.transform(filled[:, start : start + segments.size])
         known = np.isfinite(waves[:, 0])
         if known.sum() < max(len(y) / 2, 2):
             continue
-        # Past the last known position there is nothing, and the rest is scaled up.
-        inside = (even >= y[known][0] - 1e-6) & (even <= y[known][-1] + 1e-6)
+        inside = _resolved(y[known], even)  # elsewhere there is nothing, and the rest is scaled up
         weight = taper * inside / np.sqrt(count * (taper[inside] ** 2).sum())
         # A wave that goes as exp i(ωt − ky) has its peak at +k in the inverse transform.
         waves = fft.ifft(resampled(waves[known].T, y[known], even) * weight, count, norm="forward")
@@ -169,11 +172,21 @@ def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding:
     return _Spectrum(power, standing, freedom, 1 - np.isfinite(values).mean())
 
 
+def _resolved(y: Array, even: Array) -> Mask:
+    """Tell which of ``even`` lie among ``y``, and not in a hole that a spline would overshoot."""
+    place = np.interp(even, y, np.arange(len(y))).round(6)
+    hole = y[np.ceil(place).astype(int)] - y[np.floor(place).astype(int)]
+    step = even[1] - even[0]
+    return (abs(even - even.clip(y[0], y[-1])) < 1e-6 * step) & (
+        hole <= _WIDEST_HOLE * step * 1.001
+    )
+
+
 def _notes(found: list[_Spectrum], y: Array) -> list[str]:
     notes = gap_note(float(np.mean([one.missing for one in found])))
-    if (widest := np.diff(y).max()) > 3 * np.diff(y).mean():
+    if (widest := np.diff(y).max()) > _WIDEST_HOLE * np.diff(y).mean():
         notes.append(
-            f"positions are up to {widest / 1e3:.3g} km apart, so waves shorter than about four "
-            "times that are not resolved"
+            f"positions are up to {widest / 1e3:.3g} km apart: such holes were taken as zero "
+            "anomaly with the rest scaled up, which smears the peaks"
         )
     return notes

@@ -10,6 +10,7 @@ from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.screening import real_values
 from xctw.conventions.units import positive_number
 from xctw.progress import bar
 from xctw.signals.correlation import lag_coordinate, reach_of
@@ -45,7 +46,8 @@ def propagation_speed(
     max_lag : str or timedelta, optional
         The longest lag either way, as in ``"20D"``. By default a quarter of the record.
     level : float, default 0.95
-        The confidence level at which a peak counts.
+        The confidence level at which a peak counts. The ridge must reach it too, after allowing
+        for the search over all lags and positions, or there is no speed.
 
     Returns
     -------
@@ -89,7 +91,7 @@ def propagation_speed(
     others = [d for d in series.dims if d not in (dim, clock.dim)]
     values = series.variable.isel({dim: order}).transpose(*others, dim, clock.dim).values
     shape, values = values.shape[:-2], lattice.spread(values.reshape(-1, *values.shape[-2:]))
-    values = np.where(np.isfinite(values), values, np.nan)
+    values = real_values(values)
     varies = np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1)
     chosen = (
         None if reference is None else int(np.argsort(order)[_position(series, dim, reference)])

@@ -84,11 +84,13 @@ def _components(wind: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
             raise ValueError(f"{first.name} and {second.name} must be at the same points.")
         if keys[0] == "wind_u":
             return to_si(first, "speed"), to_si(second, "speed")
-        if naming.attribute(second, "standard_name") == "wind_to_direction":
-            second = (second.drop_attrs() + 180).where(second <= 360) % 360
         speed, bearing = to_si(first, "speed"), to_si(second, "bearing")
-        bearing = bearing.where(abs(bearing) <= 360) * np.pi / 180
-        return -speed * np.sin(bearing), -speed * np.cos(bearing)
+        # Buoys write −9.9, −99.9 or 999 for what is missing.
+        speed = speed.where(
+            (speed >= 0) & (abs(bearing - 90) <= 270) & (abs(bearing + 99.9) > 1e-4)
+        )
+        way = 1 if naming.attribute(second, "standard_name") == "wind_to_direction" else -1
+        return way * speed * np.sin(np.radians(bearing)), way * speed * np.cos(np.radians(bearing))
     raise ValueError(
         naming.not_found(wind, "wind_v" if naming.find(wind, "wind_u") is not None else "wind_u")
     )

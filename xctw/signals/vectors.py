@@ -5,6 +5,7 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.screening import is_real
 from xctw.conventions.units import in_units_of, to_si
 from xctw.signals.series import clock_of
 
@@ -38,7 +39,7 @@ def principal_axes(ds: xr.Dataset, u: str = "u", v: str = "v") -> xr.Dataset:
     """
     east, north, units = components(ds, u, v)
     time = [clock_of(east, u).dim]
-    both = abs(east + north) < np.inf
+    both = (east + north).notnull()
     count = both.sum(time).where(lambda count: count > 2)
     east, north = (part.where(both) - part.where(both).sum(time) / count for part in (east, north))
     uu, vv, uv = (
@@ -115,4 +116,5 @@ def components(ds: xr.Dataset, u: str, v: str) -> tuple[xr.DataArray, xr.DataArr
             f"{u} lies on {ds[u].dims} and {v} on {ds[v].dims}. Put them at the same points."
         )
     units = ds[u].attrs.get("units", "m s-1" if "units" in ds[v].attrs else "1")
-    return ds[u].astype(float), in_units_of(ds[v], ds[u]).astype(float), str(units)
+    east, north = (part.astype(float) for part in (ds[u], in_units_of(ds[v], ds[u])))
+    return east.where(is_real(ds[u])), north.where(is_real(ds[v])), str(units)
