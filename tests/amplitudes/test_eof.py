@@ -44,7 +44,9 @@ def mixture(seed, count=COUNT, noise=0.1, **sizes):
 @pytest.fixture(scope="module")
 def ds():
     u, v = (mixture(seed, depth=4, x=3).assign_attrs(units="m s-1") for seed in (1, 2))
-    return xr.Dataset({"u": u, "v": v, "sea_level": 90 * mixture(3, x=3).assign_attrs(units="mm")})
+    return xr.Dataset(
+        {"u": u, "v": v, "sea_level": (90 * mixture(3, x=3)).assign_attrs(units="mm")}
+    )
 
 
 def joined(eofs, name):

@@ -10,7 +10,7 @@ from planted import ARRAY, KINDS, clock, dropping_out, planted_array, red_noise
 
 import xctw
 from xctw import Flag
-from xctw.amplitudes import inversion
+from xctw.amplitudes import instruments
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,9 @@ def test_known_amplitudes_come_back_exactly(modes):
         assert_allclose(waves.amplitude, amplitude.sel(time=data.time), rtol=1e-8)
         assert waves.residual < 1e-10
         assert_allclose(waves.resolution, 1)
+    second = amplitude.sel(mode=2).to_dataset(name="amplitude").ctw.reconstruct(modes)
+    alone = second.ctw.virtual_moorings(sea_level=0).ctw.invert(modes.sel(mode=2))
+    assert_allclose(alone.amplitude, amplitude.sel(mode=[2]))
     whole = amplitude[:4].to_dataset(name="amplitude").ctw.reconstruct(modes)
     assert_allclose(whole.transpose("level", ...).ctw.invert(modes).amplitude, amplitude[:4])
 
@@ -214,7 +217,7 @@ def test_the_simulated_peru_run(peru, monkeypatch):
     assert xr.corr(array.ctw.invert(modes).amplitude.sel(mode=1), first, "time").min() > 0.8
     assert abs(array.sea_level.mean("time")).max() < 1e-12
 
-    monkeypatch.setattr(inversion, "_READ_BYTES", 5e6)
+    monkeypatch.setattr(instruments, "_READ_BYTES", 5e6)
     backward = sections.isel(section=slice(None, None, -1)).chunk(time=50).ctw.invert(modes)
     xr.testing.assert_allclose(backward.sortby("y"), whole)
     with pytest.raises(ValueError, match="modes have no section at"):

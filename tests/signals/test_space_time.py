@@ -22,8 +22,9 @@ def variance(power):
 @pytest.mark.parametrize(("y", "share"), [(EVEN, 0), (UNEVEN, 0), (UNEVEN, 0.1)])
 def test_planted_waves_come_back_with_their_direction_and_variance(y, share):
     series = holes(50 + 2 * wave(y, 1000e3, 10) + wave(y, -1600e3, 25), 0, share)
-    parts = variance(series.assign_attrs(units="cm").T[::-1].ctw.space_time_spectrum().power)
-    assert parts.units.startswith("cm2 /")
+    power = series.assign_attrs(units="cm").T[::-1].ctw.space_time_spectrum().power
+    assert power.units.startswith("cm2 /")
+    parts = variance(power)
     for side, wavelength, days, size in ((1, 1000e3, 10, 4), (-1, -1600e3, 25, 1)):
         half = parts.where(side * parts.wavenumber > 0, 0)
         peak = half[half.argmax(...)]

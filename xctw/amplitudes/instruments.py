@@ -1,7 +1,7 @@
 """Reading the instruments of a Dataset: scattered ones, or all the points of a model's sections."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ KINDS = {
     "pressure": Kind("pressure", "pressure", 1.0, None),
     "v": Kind("speed", "velocity", 1.0, None),
 }
+_READ_BYTES = 400e6
 _FORM = (
     "Give any of sea_level, bottom_pressure, pressure and v, on time and on the dimensions of "
     "their coordinates x (metres offshore) and depth."
@@ -167,3 +168,32 @@ def _error(ds: xr.Dataset, variable: xr.DataArray, given: float | xr.DataArray) 
     if "time" in given.dims or not set(given.dims) <= set(variable.dims):
         raise ValueError(f"{name} must lie on its instruments, {variable.dims}, without time.")
     return to_si(given.rename(name), KINDS[str(variable.name)].unit).variable.compute()
+
+
+def entries(
+    variables: list[Instruments], sizes: dict[Hashable, int]
+) -> Iterator[tuple[tuple[int, ...], dict[Hashable, int], list[Instruments]]]:
+    """Yield each entry of ``sizes``, and its place in the block of the data that is in memory."""
+    along = "section" if "section" in sizes else next(iter(sizes), None)
+    total = sizes.get(along, 1)
+    block = max(int(total * _READ_BYTES / sum(8 * one.values.size for one in variables)), 1)
+    for start in range(0, total, block):
+        part = {along: slice(start, start + block)}
+
+        def cut(variable: xr.Variable, part: Mapping = part) -> xr.Variable:
+            return variable.isel(part, missing_dims="ignore").compute()
+
+        loaded = [
+            replace(
+                one,
+                values=cut(one.values),
+                x=cut(one.x),
+                depth=cut(one.depth),
+                error=None if one.error is None else cut(one.error),
+            )
+            for one in variables
+        ]
+        shape = [min(block, total - start) if d == along else size for d, size in sizes.items()]
+        for k in np.ndindex(*shape):
+            whole = tuple(i + start * (dim == along) for dim, i in zip(sizes, k, strict=True))
+            yield whole, dict(zip(sizes, k, strict=True)), loaded

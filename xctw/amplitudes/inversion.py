@@ -1,31 +1,26 @@
 """Mode amplitudes by a least-squares fit to scattered instruments or a whole section."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from xctw.amplitudes.equations import Equations
-from xctw.amplitudes.instruments import Instruments, keeps_means, read_instruments
-from xctw.amplitudes.least_squares import Fit, fit
+from xctw.amplitudes.instruments import entries, keeps_means, read_instruments
 from xctw.amplitudes.matching import paired
 from xctw.amplitudes.projection import explained_variance
+from xctw.amplitudes.section_fit import Options, Report, solve_section
 from xctw.coast.whereabouts import place_labels, places
 from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
-from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.flags import flag_variable, inherited, warn_once
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_mode_axis
 from xctw.conventions.screening import check_alongshore
-from xctw.conventions.units import si_values, true_or_false, whole_number
+from xctw.conventions.units import si_values
 from xctw.progress import bar
 
-# A mode is not told from the others if they make its error this many times larger.
-_INFLATION = 10.0
 # How far along the coast (m) instruments may be from their section.
 _ALONGSHORE = 100e3
-_READ_BYTES = 400e6
 _STRUCTURES = {
     "pressure": ("mode", "x", "level"),
     "velocity": ("mode", "x", "level"),
@@ -101,7 +96,7 @@ def invert(
     >>> array.ctw.invert(sections.ctw.modes(2)).amplitude_error.dims
     ('time', 'section', 'mode')
     """
-    options = _Options.of(rank, offshore, remove_mean, model=keeps_means(data))
+    options = Options.of(rank, offshore, remove_mean, model=keeps_means(data))
     data, modes = _matched(data, modes)
     shared = {dim for dim in modes.dims if dim not in ("x", "level", "mode")}
     variables = read_instruments(data, shared, errors)
@@ -121,17 +116,17 @@ def invert(
         for name, dims in _RESULTS.items()
     }
     arrays["flag"] = np.zeros(arrays["flag"].shape, dtype=np.int32)
-    report = _Report(modes["mode"].values)
+    report = Report(modes["mode"].values)
     if "v" in data:
         report.notes |= dict.fromkeys(
             check_alongshore(data["v"], data if "angle" in data.coords else modes, "v")
         )
     with bar("invert", arrays["flag"].size, "section") as progress:
-        for k, entry, loaded in _entries(variables, sizes):
+        for k, entry, loaded in entries(variables, sizes):
             own = _structures(modes, dict(zip(sizes, k, strict=True)))
             if np.isfinite(own["pressure"]).any():
                 equations = Equations.of(loaded, entry, own, report.notes)
-                for name, values in _solve(equations, loaded, options, report).items():
+                for name, values in solve_section(equations, loaded, options, report).items():
                     arrays[name][k] = values
             progress.update()
     if np.isnan(arrays["amplitude"]).all():
@@ -143,54 +138,6 @@ def invert(
     result = _labelled(found, data, modes, sizes)
     warn_once("invert", arrays["flag"], report.said())
     return result.transpose("time", "section", ..., "mode", missing_dims="ignore")
-
-
-@dataclass(frozen=True)
-class _Options:
-    rank: int | None
-    offshore: bool
-    offshore_at: tuple[float, float] | None
-    remove_mean: bool | None
-
-    @classmethod
-    def of(cls, rank: Any, offshore: Any, remove_mean: Any, *, model: bool) -> "_Options":
-        rank = rank if rank is None else whole_number("rank", rank, 32)
-        if remove_mean is not None or model:
-            remove_mean = remove_mean is None or true_or_false("remove_mean", remove_mean)
-        if isinstance(offshore, bool | np.bool_):
-            return cls(rank, bool(offshore), None, remove_mean)
-        if np.shape(offshore) != (2,) or not all(
-            isinstance(p, int | float | np.number) and p >= 0 for p in offshore
-        ):
-            raise ValueError(f"offshore must be True, False or (x, depth) in m, not {offshore!r}.")
-        return cls(rank, True, tuple(offshore), remove_mean)
-
-
-@dataclass
-class _Report:
-    """What the sections have to tell, gathered for the one warning."""
-
-    numbers: np.ndarray
-    notes: dict[str, None] = field(default_factory=dict)
-    alike: set[tuple[int, int]] = field(default_factory=set)
-    most: int = 0  # instruments at one time
-    unknowns: int = 0
-
-    def said(self) -> list[str]:
-        labels = [*(f"mode {n}" for n in self.numbers), "an offshore mode", "an offshore mode"]
-        pairs = dict.fromkeys(f"{labels[a]} looks like {labels[b]}" for a, b in sorted(self.alike))
-        fix = [f"{', '.join(pairs)} (fit fewer modes, or spread the instruments)"] if pairs else []
-        return [*fix, *self.notes]
-
-    def failure(self) -> str:
-        if self.most >= self.unknowns > 0:
-            return f"the instruments cannot tell the modes apart: {'; '.join(self.said())}."
-        if not self.most:
-            return "every instrument is NaN at every time, or no section has modes."
-        return (
-            f"there are {self.unknowns} unknowns, and at most {self.most} instruments at one time. "
-            f"Fit fewer modes, as with modes.sel(mode=[1, 2]), or pass rank={self.most}."
-        )
 
 
 def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
@@ -217,13 +164,7 @@ def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Datase
         or modes["x"].min() > 0
     ):
         raise ValueError("the modes have lost the coast or some levels. Pass them whole.")
-    lifted = {
-        name: modes[name].expand_dims("mode")
-        for name in ("pressure", "velocity")
-        if "mode" not in modes.dims
-    }
-    modes = modes.drop_vars([*lifted, "mode"]).assign(lifted) if lifted else modes
-    return data, modes.sortby(["x", "level"]).compute()
+    return data, with_mode_axis(modes).sortby(["x", "level"]).compute()
 
 
 def _without_own_position(data: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
@@ -243,90 +184,6 @@ def _structures(modes: xr.Dataset, entry: Mapping[Hashable, int]) -> dict[str, A
         for name, dims in _STRUCTURES.items()
     }
     return own | {"x": modes["x"].values}
-
-
-def _entries(
-    variables: list[Instruments], sizes: dict[Hashable, int]
-) -> Iterator[tuple[tuple[int, ...], dict[Hashable, int], list[Instruments]]]:
-    """Yield each entry of ``sizes``, and its place in the block of the data that is in memory."""
-    along = "section" if "section" in sizes else next(iter(sizes), None)
-    total = sizes.get(along, 1)
-    block = max(int(total * _READ_BYTES / sum(8 * one.values.size for one in variables)), 1)
-    for start in range(0, total, block):
-        part = {along: slice(start, start + block)}
-
-        def cut(variable: xr.Variable, part: Mapping = part) -> xr.Variable:
-            return variable.isel(part, missing_dims="ignore").compute()
-
-        loaded = [
-            replace(
-                one,
-                values=cut(one.values),
-                x=cut(one.x),
-                depth=cut(one.depth),
-                error=None if one.error is None else cut(one.error),
-            )
-            for one in variables
-        ]
-        shape = [min(block, total - start) if d == along else size for d, size in sizes.items()]
-        for k in np.ndindex(*shape):
-            whole = tuple(i + start * (dim == along) for dim, i in zip(sizes, k, strict=True))
-            yield whole, dict(zip(sizes, k, strict=True)), loaded
-
-
-def _solve(
-    equations: Equations, variables: list[Instruments], options: _Options, report: _Report
-) -> dict[str, Any]:
-    """Return the entries of `_RESULTS` for one section."""
-    working, count = np.isfinite(equations.data).sum(axis=1), len(report.numbers)
-    if not working.any():
-        return {"instrument_count": working, "flag": int(Flag.TOO_FEW_INSTRUMENTS)}
-    if options.remove_mean is None:
-        equations.check_anomalies(variables, report.notes)
-    data = equations.without_means(report.notes) if options.remove_mean else equations.data
-    weights = equations.weights()
-    matrix = equations.structures * weights[:, None]
-    if options.offshore:
-        extra = equations.offshore_modes(data, options.offshore_at) * weights[:, None]
-        size = np.linalg.norm(matrix) / np.sqrt(count)  # of a mode, for the truncation's sake
-        matrix = np.hstack([matrix, extra * size / np.linalg.norm(extra, axis=0).clip(1e-300)])
-    if (options.rank or 0) > matrix.shape[1]:
-        raise ValueError(f"rank={options.rank} is more than the {matrix.shape[1]} unknowns.")
-    report.most, report.unknowns = max(report.most, working.max()), options.rank or matrix.shape[1]
-
-    given = bool(np.isfinite(equations.error).all())
-    found = fit(matrix, data * weights, equations.family, options.rank, unit_noise=given)
-    amplitude, resolution = found.values[:, :count], found.resolution[:, :count]
-    solved = np.isfinite(resolution[:, 0])
-    flags = mark(~solved.all(), Flag.TOO_FEW_INSTRUMENTS)
-    if solved.any():
-        flags |= mark(_confused(found, count, report), Flag.MODES_NOT_SEPARATED)
-        if np.isnan(found.error[solved]).all():
-            report.notes["no instrument is to spare, so amplitude_error needs errors="] = None
-    if options.rank is None:  # nothing was asked to be cut, so what is not resolved is not known
-        amplitude = np.where(resolution > 0.999, amplitude, np.nan)
-    if options.remove_mean:
-        amplitude = amplitude - np.nansum(amplitude, axis=0) / np.isfinite(amplitude).sum(0).clip(1)
-    gauge = np.flatnonzero(~equations.is_current & (equations.x == 0) & (equations.depth == 0))
-    return {
-        "amplitude": amplitude,
-        "amplitude_error": found.error[:, :count] + 0 * amplitude,
-        "resolution": resolution,
-        "instrument_count": working,
-        "residual": found.misfit,
-        "gauge": data[:, gauge[0]] / (DENSITY * GRAVITY) if len(gauge) else np.nan,
-        "flag": flags,
-    }
-
-
-def _confused(found: Fit, count: int, report: _Report) -> bool:
-    """Tell whether any mode is mixed up with another, and note with which."""
-    likeness = abs(found.likeness) * (1 - np.eye(len(found.likeness)))
-    confused = np.flatnonzero(found.inflation[:count] > _INFLATION)
-    for n in confused if len(likeness) > 1 else ():
-        other = int(likeness[n].argmax())
-        report.alike.add((min(int(n), other), max(int(n), other)))
-    return bool(len(confused))
 
 
 def _labelled(

@@ -155,3 +155,12 @@ def carried_coords(
                 variable.attrs = labelled(str(name), (), 0).attrs | variable.attrs
             coords[name] = variable
     return coords
+
+
+def with_mode_axis(modes: xr.Dataset) -> xr.Dataset:
+    """Return modes with a dimension ``mode``, even if one of them was selected."""
+    if "mode" in modes.dims:
+        return modes
+    own = ("phase_speed", "wind_coupling", "friction", "pressure", "velocity")
+    lifted = {name: modes[name].expand_dims("mode") for name in own if name in modes}
+    return modes.drop_vars([*lifted, "mode"]).assign(lifted)

@@ -15,7 +15,7 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled
 from xctw.conventions.screening import WILDEST, check_fill_values
 from xctw.conventions.units import measures, si_values, to_si
-from xctw.models.coefficients import FIX, first_section, sea_level_per_amplitude, with_mode_axis
+from xctw.models.coefficients import FIX, checked_modes, first_section, sea_level_per_amplitude
 from xctw.signals.gaps import bridged, resampled
 from xctw.signals.series import clock_of, with_time
 
@@ -65,7 +65,7 @@ def inflow(
     >>> modes.ctw.propagate(inflow=modes.ctw.inflow(gauge)).amplitude.shape
     (120, 2, 4)
     """
-    first = first_section(with_mode_axis(modes))
+    first = first_section(checked_modes(modes))
     scale = sea_level_per_amplitude(first)
     if scale is None:
         raise ValueError(f"the modes lack their pressure at x = 0 and level 0. {FIX}")

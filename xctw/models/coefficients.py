@@ -8,7 +8,7 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
-from xctw.conventions.labels import check_format
+from xctw.conventions.labels import check_format, with_mode_axis
 from xctw.conventions.units import to_si
 from xctw.models.characteristics import Waveguide
 from xctw.signals.gaps import bridged
@@ -17,15 +17,11 @@ from xctw.signals.series import distances
 FIX = "Call this on the result of sections.ctw.modes(n)."
 
 
-def with_mode_axis(modes: xr.Dataset) -> xr.Dataset:
-    """Return ``modes`` with a dimension ``mode``, even if one was selected."""
+def checked_modes(modes: xr.Dataset) -> xr.Dataset:
+    """Return ``modes`` with a dimension ``mode``, or raise if they are no modes."""
     names.require_names(modes, ("phase_speed", "mode"), "the modes", FIX)
     check_format(modes, "the modes")
-    if "mode" in modes.dims:
-        return modes
-    own = ("phase_speed", "wind_coupling", "friction", "pressure")
-    lifted = {name: modes[name].expand_dims("mode") for name in own if name in modes}
-    return modes.drop_vars([*lifted, "mode"]).assign(lifted)
+    return with_mode_axis(modes)
 
 
 def sea_level_per_amplitude(modes: xr.Dataset) -> xr.Variable | None:
@@ -63,7 +59,7 @@ class Coast:
     @classmethod
     def of(cls, modes: xr.Dataset) -> "Coast":
         """Check and sort ``modes``."""
-        modes = with_mode_axis(modes)
+        modes = checked_modes(modes)
         names.require_names(modes, ("wind_coupling", "friction"), "the modes", FIX)
         if "y" not in modes.variables or modes["y"].size < 2:
             raise ValueError(
