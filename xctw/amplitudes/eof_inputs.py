@@ -158,11 +158,6 @@ def _laid_out(weights: xr.DataArray, field: Field) -> Array:
 
 def steps(clock: Clock, records: Mask, *, even: bool) -> Lattice:
     """Return the slots of the records in use. Unless ``even``, uneven ones count in order."""
-    try:
-        whole = clock.lattice()
-    except ValueError:
-        if even:
-            raise
-        whole = Lattice(0.0, clock.usual_step, np.argsort(np.argsort(clock.seconds)))
+    whole = clock.lattice() if even else clock.loose_lattice()
     slots = whole.slots[records]
     return Lattice(whole.start + whole.step * slots.min(), whole.step, slots - slots.min())

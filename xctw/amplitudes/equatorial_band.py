@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xctw.coast import sphere
 from xctw.coast.place import DEGREE, read_degrees
 from xctw.coast.sources import staggering
 from xctw.coast.sources.fixed_levels import FixedLevels
@@ -16,7 +15,7 @@ from xctw.coast.sources.source import Source
 from xctw.coast.sources.window import window
 from xctw.conventions import names
 from xctw.conventions.constants import EQUATORIAL_BAND, Array, Index, Mask
-from xctw.conventions.units import conversion
+from xctw.conventions.units import conversion, wrap
 
 # Degrees of latitude beyond which no baroclinic Kelvin wave is felt.
 _FARTHEST = 20.0
@@ -80,8 +79,8 @@ def read_band(ds: xr.Dataset, lon: Any, margin: float) -> Band:
     h, reach = np.where(wet, np.nan_to_num(source.bathymetry.h), 0), None
     if current.field.plane == positions.plane and not any(current.staggered):
         reach = levels.reach(current.field)  # regridding leaves a current with a mask of its own
-    chosen = np.unique(np.abs(sphere.wrap(lons - wanted[:, None])).argmin(axis=1))
-    lons = np.round(sphere.wrap(np.round(lons, 8)), 8)
+    chosen = np.unique(np.abs(wrap(lons - wanted[:, None])).argmin(axis=1))
+    lons = np.round(wrap(np.round(lons, 8)), 8)
     chosen = chosen[np.argsort(lons[chosen])]
     return Band(source, levels, lons, lats, chosen, h, pressure, current, reach)
 
@@ -112,13 +111,13 @@ def _longitudes(positions: Positions, lon: Any, margin: float) -> tuple[Array, f
     own, lat = positions.degrees()
     if own.ndim == 2:
         own = own[np.argmin(np.abs(np.nan_to_num(lat, nan=90)).mean(axis=1))]
-    step = float(np.nanmedian(np.abs(sphere.wrap(np.diff(own)))))
+    step = float(np.nanmedian(np.abs(wrap(np.diff(own)))))
     if lon is None or isinstance(lon, slice):
         west, width = _span(lon or slice(None), own)
         wanted = own[(own - west + 1e-4) % 360 <= width + 2e-4]
     else:
         values = read_degrees("lon", lon)
-        away = np.abs(sphere.wrap(own - values[:, None]))
+        away = np.abs(wrap(own - values[:, None]))
         wanted = own[away.argmin(axis=1)] if (away.min(axis=1) <= step).all() else own[:0]
     if not wanted.size:
         raise ValueError(
@@ -161,7 +160,7 @@ def _axes(source: Source) -> tuple[Array, Array]:
     grid = source.grid
     lat = grid.lat.mean(axis=1)
     lon, near = grid.lon[np.abs(lat).argmin()], np.abs(lat) < 0.75 * _FARTHEST
-    bent = np.abs(sphere.wrap(grid.lon[near] - lon)), np.abs(grid.lat[near] - lat[near, None])
+    bent = np.abs(wrap(grid.lon[near] - lon)), np.abs(grid.lat[near] - lat[near, None])
     if max(part.max(initial=0) for part in bent) > 0.02:
         raise ValueError(
             "the grid does not follow meridians and parallels near the equator. Interpolate it to "

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from xctw.conventions.constants import Array, Index, Mask
+from xctw.modes.vertical_axes import alike
 
 # Singular values below this share of the largest are rounding.
 _ROUNDING = 1e-9
@@ -35,10 +36,7 @@ def fit(matrix: Array, data: Array, family: Index, rank: int | None, *, unit_noi
     own, which is estimated from the residuals of the whole record.
     """
     known, count = np.isfinite(data), matrix.shape[1]
-    first, pattern = np.unique(
-        np.packbits(known, axis=1), axis=0, return_index=True, return_inverse=True
-    )[1:]
-    pattern = pattern.ravel()
+    first, pattern = alike(np.packbits(known, axis=1))
     member = family == np.unique(family)[:, None]
     values = np.full((len(data), count), np.nan)
     resolution = np.full((len(first), count), np.nan)

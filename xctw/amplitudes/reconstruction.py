@@ -10,7 +10,13 @@ from xctw.amplitudes.matching import paired
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY
 from xctw.conventions.flags import flag_variable, inherited
-from xctw.conventions.labels import UNCHUNKED_SOURCE, carried_coords, labelled, result_attrs
+from xctw.conventions.labels import (
+    UNCHUNKED_SOURCE,
+    carried_coords,
+    labelled,
+    result_attrs,
+    with_mode_axis,
+)
 from xctw.conventions.units import to_si
 
 _LAZY_BYTES = 100e6
@@ -62,14 +68,10 @@ def reconstruct(amplitudes: xr.Dataset, modes: xr.Dataset | None = None) -> xr.D
     fix = "Make it with sections.ctw.project(modes), or give it on a coordinate mode = 1..n."
     names.require_names(amplitudes, ("amplitude", "mode"), "the amplitudes", fix)
     amplitudes, modes = paired(amplitudes, modes, ("pressure", "velocity"))
-    amplitude, structures = (
-        to_si(amplitudes["amplitude"], "amplitude"),
-        modes[["pressure", "velocity"]],
-    )
+    amplitude = to_si(amplitudes["amplitude"], "amplitude")
+    structures = with_mode_axis(modes[["pressure", "velocity"]])
     if "mode" not in amplitude.dims:
         amplitude = amplitude.expand_dims("mode")
-    if "mode" not in structures.dims:
-        structures = structures.expand_dims("mode")
     given, known = set(amplitude["mode"].values), set(structures["mode"].values)
     if not (given <= known or known <= given):
         raise ValueError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from xctw.coast import sphere
 from xctw.conventions.constants import EARTH_RADIUS, Array, Mask
+from xctw.conventions.units import wrap
 
 Box = tuple[float, float, float, float]
 
@@ -93,7 +94,7 @@ class Place:
         south, north = self.lat_range if lats is None else (lats.min(), lats.max())
         south, north = max(south - margin / DEGREE, -90), min(north + margin / DEGREE, 90)
         if lons is not None:
-            lons = lons[0] + sphere.wrap(lons - lons[0])
+            lons = lons[0] + wrap(lons - lons[0])
         west, east = (self.lon_range or (-180, 180)) if lons is None else (lons.min(), lons.max())
         spare = margin / DEGREE / np.cos(np.radians(min(max(-south, north), 85)))
         spare = min(spare, (360 - (east - west)) / 2)

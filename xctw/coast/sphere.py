@@ -20,11 +20,6 @@ def to_degrees(points: Array) -> tuple[Array, Array]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def wrap(degrees: ArrayLike) -> Array:
-    """Return angles in the range -180 to 180."""
-    return (np.asarray(degrees, dtype=float) + 180) % 360 - 180
-
-
 def dot(a: Array, b: Array) -> Array:
     """Return the scalar product along the last axis."""
     return np.einsum("...i,...i->...", a, b)

@@ -9,6 +9,7 @@ from xctw.coast.coastline import Coastline, Shores
 from xctw.coast.grid import Grid
 from xctw.coast.place import MOST_SECTIONS, Place
 from xctw.conventions.constants import Array, Mask
+from xctw.conventions.units import wrap
 
 _BY_THE_COAST, _NEAR_A_COAST = 75e3, 300e3
 
@@ -154,7 +155,7 @@ def _runs(coast: Coastline, s: Array, points: Array, breaks: Mask | None = None)
 def _crossings(shore: Array, name: str, value: float) -> Array:
     """Return the fractional indices at which a shore crosses a parallel or a meridian."""
     lon, lat = sphere.to_degrees(shore)
-    offset = np.round(lat - value if name == "lat" else sphere.wrap(lon - value), 9)
+    offset = np.round(lat - value if name == "lat" else wrap(lon - value), 9)
     a, b = offset[:-1], offset[1:]
     k = np.flatnonzero((a * b <= 0) & (a != b) & (np.abs(a - b) < 180))
     return k + a[k] / (a[k] - b[k])

@@ -169,6 +169,13 @@ class Clock:
             ".interp()."
         )
 
+    def loose_lattice(self) -> Lattice:
+        """Return the `lattice`, or for uneven records one that simply takes them in order."""
+        try:
+            return self.lattice()
+        except ValueError:
+            return Lattice(0.0, self.usual_step, np.argsort(np.argsort(self.seconds)))
+
 
 def _seconds(dates: xr.DataArray, role: str) -> tuple[Array, str]:
     """Return times in seconds, and what they count from."""

@@ -21,7 +21,7 @@ def is_real(values: Any) -> Any:
     return (values < 1e19) & (values > -1e19)
 
 
-def real_values(values: np.ndarray) -> Array:
+def without_fills(values: np.ndarray) -> Array:
     """Return ``values`` as floats, with NaN for those that are not real."""
     values = np.asarray(values, dtype=float)
     return np.where(is_real(values), values, np.nan)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from xctw.coast.whereabouts import SAME_PLACE, place_labels, places
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask
-from xctw.conventions.units import si_values
+from xctw.conventions.units import si_values, wrap
 
 # Stations farther than this (m) from the coast say nothing of its wind.
 _REACH = 300e3
@@ -120,7 +120,7 @@ def _common_axis(
             theirs, ours = si_values(series[name], kind), si_values(coast[name], kind)
             if name == "lon":
                 ours = np.unwrap(ours, period=360)
-                theirs = ours.mean() + (theirs - ours.mean() + 180) % 360 - 180
+                theirs = ours.mean() + wrap(theirs - ours.mean())
             return theirs, ours, name
     if own == dim and dim in series.coords and dim in coast.coords:
         found = series.indexes[dim].get_indexer(coast.indexes[dim])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xctw.coast import sphere
 from xctw.coast.whereabouts import at_place
 from xctw.conventions import names
 from xctw.conventions.clock import Clock, Span, in_words, span
@@ -14,7 +13,7 @@ from xctw.conventions.constants import EARTH_RADIUS, Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled
 from xctw.conventions.screening import WILDEST, check_fill_values
-from xctw.conventions.units import measures, si_values, to_si
+from xctw.conventions.units import measures, si_values, to_si, wrap
 from xctw.models.coefficients import FIX, checked_modes, first_section, sea_level_per_amplitude
 from xctw.signals.gaps import bridged, resampled
 from xctw.signals.series import clock_of, with_time
@@ -191,7 +190,7 @@ def _travel_times(
     if abs(coast_lat) > _TROPICS:
         notes.append(f"the first section is {abs(coast_lat):.0f}° from the equator")
     lon = np.atleast_1d(si_values(waves["lon"], "longitude"))
-    west = (sphere.wrap(coast_lon - lon) + 10) % 360 - 10
+    west = (wrap(coast_lon - lon) + 10) % 360 - 10
     if west.max() > ((coast_lon - _CONTINENTS - 30) % 360).min() + 30:
         raise ValueError(
             f"the Kelvin waves at longitude {lon[west.argmax()]:g} are not in the ocean west of "

@@ -66,8 +66,8 @@ class Coast:
                 "the modes need two sections or more, with their distances y. For a uniform "
                 'coast, use .assign_coords(y=("section", metres)) on the modes of one section.'
             )
-        dim, y, order = distances(modes.set_coords("y")["y"], "y")
         modes = modes.set_coords("y")
+        dim, y, order = distances(modes["y"], "y")
         modes = modes if (np.diff(order) == 1).all() else modes.isel({dim: order})
         speed = to_si(modes["phase_speed"], "speed").variable.compute()
         if (speed <= 0).any() or speed.isnull().all():

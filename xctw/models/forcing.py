@@ -8,7 +8,7 @@ import xarray as xr
 from xctw.conventions.clock import JITTER, Clock, Lattice, Span, in_words
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.labels import carried_coords
-from xctw.conventions.screening import real_values
+from xctw.conventions.screening import without_fills
 from xctw.signals.gaps import bridged, resampled
 from xctw.signals.series import clock_of, steps_in
 
@@ -74,7 +74,7 @@ def _without_gaps(
     had_gap = ~np.isfinite(values[..., used].sum(axis=-1))
     most = steps_in(max_gap, lattice.step, 2)
     if had_gap.any():
-        values = bridged(real_values(values), most, ends=True)
+        values = bridged(without_fills(values), most, ends=True)
         missing = np.isnan(values[..., used]).reshape(-1, values[..., used].shape[-1]).any(axis=0)
         if missing.any():
             slot = used.start + missing.argmax()

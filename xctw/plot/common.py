@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from xctw.conventions.clock import Span, span
-from xctw.conventions.units import to_si
+from xctw.conventions.units import to_si, wrap
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -63,7 +63,7 @@ def mode_panels(
 
 def degrees(value: float, signs: str, digits: str = "g") -> str:
     """Write a latitude (``signs`` "NS") or a longitude ("EW")."""
-    value = round((value + 180) % 360 - 180, 6)
+    value = round(float(wrap(value)), 6)
     return f"{abs(value):{digits}}°{signs[int(value < 0)] if value % 180 else ''}"
 
 

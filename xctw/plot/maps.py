@@ -14,6 +14,7 @@ from xctw.coast.sources.decoding import opened
 from xctw.coast.sources.source import Source, positions_of
 from xctw.coast.transects import Bathymetry
 from xctw.conventions import names
+from xctw.conventions.units import wrap
 from xctw.plot.common import degree_ticks, one_panel, only_dims
 
 _MOST_LINES = 40
@@ -58,7 +59,7 @@ def map(
     centre = x[np.isfinite(x)][0]
 
     def drawn(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (x / 1e3, y / 1e3) if planar else (centre + sphere.wrap(x - centre), y)
+        return (x / 1e3, y / 1e3) if planar else (centre + wrap(x - centre), y)
 
     x, y = drawn(x, y)
     margin = 0.1 * max(np.nanmax(v) - np.nanmin(v) for v in (x, y)) if planar else 1

@@ -7,10 +7,10 @@ from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
-from xctw.conventions.units import in_units_of, positive_number
+from xctw.conventions.units import positive_number
 from xctw.signals import lags
 from xctw.signals.gaps import anomalies
-from xctw.signals.series import Pair, at_shared_times, clock_of, confidence, on_even_steps
+from xctw.signals.series import Pair, at_shared_times, confidence, on_even_steps
 
 
 def lag_correlation(
@@ -146,8 +146,7 @@ def skill(
     attainable = positive_number("attainable", attainable, "a correlation")
     if attainable > 1:
         raise ValueError(f"attainable is a correlation, at most 1, not {attainable:g}.")
-    clock_of(series, "the series"), clock_of(reference, "the reference")
-    pair = at_shared_times(in_units_of(series, reference), reference)
+    pair = at_shared_times(series, reference)
     a, b = (
         anomalies(values + 0 * other)
         for values, other in ((pair.series, pair.reference), (pair.reference, pair.series))

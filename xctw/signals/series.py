@@ -1,7 +1,7 @@
 """Checking labelled series, and laying out one or two of them as plain arrays."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,8 @@ from xctw.conventions.clock import JITTER, Clock, Span, in_words, span
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords
-from xctw.conventions.screening import real_values
-from xctw.conventions.units import measures, positive_number, si_values
+from xctw.conventions.screening import without_fills
+from xctw.conventions.units import in_units_of, measures, positive_number, si_values, wrap
 
 # Coordinates that say where a series is, and by how much they may differ for one place.
 _PLACES = {"lon": 1e-3, "lat": 1e-3, "grid_x": 100.0, "grid_y": 100.0}
@@ -59,7 +59,7 @@ def along_time(
     if variable.chunks:
         variable = variable.chunk(dict.fromkeys(variable.dims, "auto") | {clock.dim: -1})
     result = xr.apply_ufunc(
-        lambda values: function(real_values(values)),
+        lambda values: function(without_fills(values)),
         variable,
         input_core_dims=[[clock.dim]],
         output_core_dims=[[clock.dim]],
@@ -139,18 +139,19 @@ def on_even_steps(series: xr.DataArray, reference: xr.DataArray, margin: float) 
     slots = [lattice.slots, np.rint(place).astype(np.intp)]
     first, last = max(s.min() for s in slots), min(s.max() for s in slots)
     _, i, j = np.intersect1d(slots[0], slots[1], return_indices=True)
-    if last - first < 2 or abs(np.sum(ours.seconds[i] - theirs.seconds[j])) > _OFFSET * step * len(
-        i
-    ):
+    offset = abs(np.sum(ours.seconds[i] - theirs.seconds[j]))
+    if last - first < 2 or offset > _OFFSET * step * len(i):
         raise _unmatched(ours, theirs)
     first = max(first - reach, min(s.min() for s in slots))
     last = min(last + reach, max(s.max() for s in slots))
-    return _pair((series, reference), (ours, theirs), [s - first for s in slots], last - first + 1)
+    slots = [s - first for s in slots]
+    return _pair((series, reference), (ours, theirs), slots, last - first + 1, lattice.step)
 
 
 def at_shared_times(series: xr.DataArray, reference: xr.DataArray) -> Pair:
-    """Pair two series at the times that both have, which need not be even."""
+    """Pair two series, in the reference's units, at the times that both have, even or not."""
     ours, theirs = _clocks(series, reference)
+    series = in_units_of(series, reference)
     order = np.argsort(ours.seconds)
     nearest = np.rint(np.interp(theirs.seconds, ours.seconds[order], np.arange(len(order))))
     nearest = order[nearest.astype(np.intp)]
@@ -166,14 +167,12 @@ def at_shared_times(series: xr.DataArray, reference: xr.DataArray) -> Pair:
         warn_notes(
             "skill", [f"{said}: only their shared times count, so resample if they are means"]
         )
-    shared = ours.seconds[nearest[same]]
-    try:
-        slots = Clock(ours.role, ours.dim, ours.stamps[nearest[same]], shared, "").lattice().slots
-    except ValueError:  # only the degrees of freedom depend on the spacing
-        slots = np.argsort(np.argsort(shared))
+    kept = nearest[same]
+    # Only the degrees of freedom depend on the spacing.
+    shared = replace(ours, stamps=ours.stamps[kept], seconds=ours.seconds[kept]).loose_lattice()
     both = [np.full(len(clock.seconds), -1) for clock in (ours, theirs)]
-    both[0][nearest[same]] = both[1][same] = slots
-    return _pair((series, reference), (ours, theirs), both, slots.max() + 1)
+    both[0][nearest[same]] = both[1][same] = shared.slots
+    return _pair((series, reference), (ours, theirs), both, shared.size, shared.step)
 
 
 def _clocks(series: xr.DataArray, reference: xr.DataArray) -> tuple[Clock, Clock]:
@@ -197,6 +196,7 @@ def _pair(
     clocks: tuple[Clock, Clock],
     slots: list[Index],
     size: int,
+    step: float,
 ) -> Pair:
     timely = {clock.dim for clock in clocks}
     try:
@@ -216,16 +216,12 @@ def _pair(
         inside = np.flatnonzero((slot >= 0) & (slot < size))
         part = one.variable.isel({clock.dim: inside}).set_dims((*dims, clock.dim)).values
         even = np.full((*part.shape[:-1], size), np.nan)
-        even[..., slot[inside]] = real_values(part)
+        even[..., slot[inside]] = without_fills(part)
         arrays.append(even)
     theirs = {name: c for name, c in carried_coords(both[1], dims).items() if c.ndim}
     ours = {
         name: c for name, c in carried_coords(both[0], dims).items() if c.ndim or name not in theirs
     }
-    try:
-        step = clocks[0].lattice().step
-    except ValueError:
-        step = clocks[0].usual_step
     return Pair(arrays[0], arrays[1], step, dims, theirs | ours)
 
 
@@ -237,7 +233,7 @@ def _check_places(series: xr.DataArray, reference: xr.DataArray) -> None:
         ):
             continue
         apart = (series[name].variable - reference[name].variable).values
-        if (abs((apart + 180) % 360 - 180 if name == "lon" else apart) > tolerance).any():
+        if (abs(wrap(apart) if name == "lon" else apart) > tolerance).any():
             raise ValueError(
                 f"the series and the reference differ in {name} at sections of the same number. "
                 f'Use the same sections, or pair them by number with .drop_vars("{name}").'

@@ -10,7 +10,7 @@ from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
-from xctw.conventions.screening import real_values
+from xctw.conventions.screening import without_fills
 from xctw.conventions.units import whole_number
 from xctw.signals.gaps import curved, resampled
 from xctw.signals.segments import Segments, gap_note
@@ -149,7 +149,7 @@ def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding:
     opposite = -np.arange(count) % count
     power = np.zeros((len(segments.frequency), count))
     cross, used = np.zeros(power.shape, dtype=complex), []
-    values = real_values(values)
+    values = without_fills(values)
     filled = curved(values, most)
     for start in segments.starts:
         waves = segments.transform(filled[:, start : start + segments.size])

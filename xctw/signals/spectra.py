@@ -11,7 +11,7 @@ from xctw.conventions.clock import Span, in_words
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
-from xctw.conventions.screening import real_values
+from xctw.conventions.screening import without_fills
 from xctw.signals.gaps import curved
 from xctw.signals.segments import Segments, gap_note
 from xctw.signals.series import clock_of, confidence, on_even_steps, steps_in
@@ -190,7 +190,7 @@ class _Means:
     def of(
         cls, given: list[Array], step: float, segment: Span | None, max_gap: Span | None, call: str
     ) -> "_Means":
-        given = [real_values(values) for values in given]
+        given = [without_fills(values) for values in given]
         known = np.isfinite(sum(given))
         times = np.flatnonzero(known.reshape(-1, known.shape[-1]).any(axis=0))
         if not len(times):

@@ -10,8 +10,8 @@ from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
-from xctw.conventions.screening import real_values
-from xctw.conventions.units import positive_number
+from xctw.conventions.screening import without_fills
+from xctw.conventions.units import positive_number, wrap
 from xctw.progress import bar
 from xctw.signals.correlation import lag_coordinate, reach_of
 from xctw.signals.ridges import Coast, Ridge
@@ -91,7 +91,7 @@ def propagation_speed(
     others = [d for d in series.dims if d not in (dim, clock.dim)]
     values = series.variable.isel({dim: order}).transpose(*others, dim, clock.dim).values
     shape, values = values.shape[:-2], lattice.spread(values.reshape(-1, *values.shape[-2:]))
-    values = real_values(values)
+    values = without_fills(values)
     varies = np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1)
     chosen = (
         None if reference is None else int(np.argsort(order)[_position(series, dim, reference)])
@@ -153,7 +153,7 @@ def _position(series: xr.DataArray, dim: Hashable, reference: object) -> int:
     values = series[name].values
     if values.dtype.kind == "f" and isinstance(wanted, float | int | np.number):
         away = values - wanted
-        away = abs((away + 180) % 360 - 180 if name == "lon" else away)
+        away = abs(wrap(away) if name == "lon" else away)
         if np.nanmin(away) <= np.nanmax(np.diff(np.sort(values))) / 2 * 1.001:
             return int(np.nanargmin(away))
     elif wanted in list(values):

@@ -11,7 +11,7 @@ from xctw.coast.sources.layout import Field, Lacking, Layout
 from xctw.coast.sources.positions import without_time
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
-from xctw.conventions.units import conversion, si_values
+from xctw.conventions.units import conversion, si_values, wrap
 
 # The positions and the mask of the faces across each axis, under the names that models use.
 _FACES = {
@@ -139,9 +139,7 @@ def _by_axes(ds: xr.Dataset, own: object, theirs: object, between: bool) -> Arra
     if "degree" in names.attribute(ds[theirs], "units"):
         cells = np.unwrap(cells, period=360)
         middle = cells[[0, -1]].mean()
-        points = np.where(
-            np.abs(points - middle) > 181, middle + sphere.wrap(points - middle), points
-        )
+        points = np.where(np.abs(points - middle) > 181, middle + wrap(points - middle), points)
     order = np.argsort(cells)
     if len(cells) < 2 or not (np.abs(np.diff(order)) == 1).all():
         return None

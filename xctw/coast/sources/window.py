@@ -10,6 +10,7 @@ from xctw.coast.grid import Grid
 from xctw.coast.place import Box
 from xctw.coast.sources.positions import Plane, Positions
 from xctw.conventions.constants import Array, Index, Mask
+from xctw.conventions.units import wrap
 
 #: A relief with more cells than this around the place is thinned.
 MOST_CELLS = 10_000_000
@@ -77,7 +78,7 @@ def window(positions: Positions, box: Box | None, *, thin: bool = False) -> Wind
     for variable, values in ((positions.x, lon), (positions.y, lat)):
         if not np.isfinite(values).all() or (values is lat and np.abs(lat).max() > 90.01):
             raise ValueError(f"the axis {variable.name} has NaN or impossible values.")
-        steps = np.abs(sphere.wrap(np.diff(np.sort(values))))  # a narrow grid may span the seam
+        steps = np.abs(wrap(np.diff(np.sort(values))))  # a narrow grid may span the seam
         if np.mean(steps < 0.01 * np.quantile(steps, 0.9)) > 0.1:
             raise ValueError(
                 f"many values of {variable.name} are nearly repeated, as when files whose axes "
@@ -104,7 +105,7 @@ def _eastward(lon: Array, west: float, east: float) -> tuple[Array, Index]:
     eastward = np.round((lon - west) % 360, 9)
     columns = np.argsort(eastward, kind="stable")
     gaps = np.diff(eastward[columns], append=eastward[columns[0]] + 360)
-    step = np.median(np.abs(sphere.wrap(np.diff(lon))))
+    step = np.median(np.abs(wrap(np.diff(lon))))
     columns = columns[gaps > 0.05 * step]  # a global seam may repeat
     eastward = eastward[columns]
     keep = eastward <= east - west
