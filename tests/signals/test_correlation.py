@@ -199,9 +199,12 @@ def test_undecoded_fill_values_are_gaps():
     gappy = series.where((series.time != series.time[70]) | (series.depth > 0))
     for call in (
         lambda a: a.ctw.lowpass("5D"),
+        lambda a: a.ctw.lowpass("5D", max_gap="1D"),
         lambda a: a.ctw.skill(series),
         lambda a: a.ctw.spectrum(),
         lambda a: a.ctw.eof(1),
         lambda a: xr.Dataset({"u": a, "v": series[::-1].drop_attrs()}).ctw.principal_axes(),
     ):
         xr.testing.assert_allclose(call(gappy.fillna(9.97e36)), call(gappy))
+    in_mm = (1e3 * gappy).fillna(1e20).assign_attrs(units="mm")
+    assert_allclose(in_mm.ctw.skill(series.assign_attrs(units="m")).ratio, 1)

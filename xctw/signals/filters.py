@@ -11,6 +11,7 @@ from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import DAY, Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled
+from xctw.conventions.screening import without_fills
 from xctw.signals.gaps import bridged
 from xctw.signals.series import along_time, clock_of, steps_in
 
@@ -210,7 +211,7 @@ def _filtered(
         return ndimage.correlate1d(even, weights, mode="constant", cval=np.nan)[..., lattice.slots]
 
     def count(values: Array) -> Any:
-        even = lattice.spread(values)
+        even = lattice.spread(without_fills(values))
         return (np.isnan(even) & np.isfinite(bridged(even, most))).sum(axis=-1)
 
     result = along_time(series, clock, convolve, f"{band}-passed")

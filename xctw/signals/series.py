@@ -11,7 +11,7 @@ from xctw.conventions.clock import JITTER, Clock, Span, in_words, span
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords
-from xctw.conventions.screening import without_fills
+from xctw.conventions.screening import is_real, without_fills
 from xctw.conventions.units import in_units_of, measures, positive_number, si_values, wrap
 
 # Coordinates that say where a series is, and by how much they may differ for one place.
@@ -151,7 +151,7 @@ def on_even_steps(series: xr.DataArray, reference: xr.DataArray, margin: float) 
 def at_shared_times(series: xr.DataArray, reference: xr.DataArray) -> Pair:
     """Pair two series, in the reference's units, at the times that both have, even or not."""
     ours, theirs = _clocks(series, reference)
-    series = in_units_of(series, reference)
+    series = in_units_of(series.where(is_real(series)), reference)  # scaling hides a fill value
     order = np.argsort(ours.seconds)
     nearest = np.rint(np.interp(theirs.seconds, ours.seconds[order], np.arange(len(order))))
     nearest = order[nearest.astype(np.intp)]
