@@ -3,12 +3,14 @@
 import inspect
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import xctw
+from xctw.conventions import vocabulary
 
 ROOT = Path(__file__).parents[1]
 
@@ -71,6 +73,11 @@ def test_the_other_results_are_labelled_and_survive_netcdf(peru, tmp_path):
         xr.testing.assert_equal(xr.load_dataset(tmp_path / f"{k}.nc"), result)
     saved = xr.load_dataset(tmp_path / "0.nc")
     xr.testing.assert_allclose(saved.ctw.invert(modes), results[1])
+
+
+def test_no_label_has_two_meanings():
+    counts = Counter(label for table in vocabulary.TABLES for label in table)
+    assert [label for label, count in counts.items() if count > 1] == []
 
 
 def test_import_leaves_the_heavy_libraries_for_later():

@@ -44,12 +44,21 @@ class DatasetPlots(_Accessor):
     sticks = _Method("plot.moorings")
     spectrum = _Method("plot.spectra")
     coherence = _Method("plot.spectra")
+    coast_coordinates = _Method("plot.cape")
+    wheeler_kiladis = _Method("plot.equator")
+    lag_longitude = _Method("plot.lags")
+    stability = _Method("plot.stability")
+    air_profiles = _Method("plot.air")
+    step_structures = _Method("plot.air")
+    layers = _Method("plot.air")
 
 
 class DataArrayPlots(_Accessor):
     """Figures of series: ``da.ctw.plot``."""
 
     hovmoller = _Method("plot.series")
+    panels = _Method("plot.panels")
+    animation = _Method("plot.panels")
 
 
 @xr.register_dataset_accessor("ctw")
@@ -59,6 +68,7 @@ class DatasetAccessor(_Accessor):
     sections = _Method("coast.sections")
     modes = _Method("modes.long_waves")
     dynamic_modes = _Method("modes.vertical")
+    sounding_modes = _Method("modes.sounding")
     project = _Method("amplitudes.projection")
     eof = _Method("amplitudes.eof")
     kelvin_waves = _Method("amplitudes.equatorial")
@@ -93,6 +103,9 @@ class DataArrayAccessor(_Accessor):
     coherence = _Method("signals.spectra")
     propagation_speed = _Method("signals.speed")
     space_time_spectrum = _Method("signals.space_time")
+    wheeler_kiladis = _Method("signals.equatorial_spectrum")
+    wave_filter = _Method("signals.wave_bands")
+    regression = _Method("signals.slopes")
 
     @property
     def plot(self) -> DataArrayPlots:

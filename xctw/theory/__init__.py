@@ -1,6 +1,6 @@
 """Closed forms, as plain functions that return Datasets."""
 
-from xctw.theory.forced import forced_response
-from xctw.theory.shelf import exponential_shelf
+import lazy_loader
 
-__all__ = ["exponential_shelf", "forced_response"]
+# The public names stand in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+"""Labels of Rossby waves and coast-following coordinates."""
+
+LABELS: dict[str, tuple[str, str]] = {}

@@ -1,0 +1,3 @@
+"""Labels of equatorial waves and their spectra."""
+
+LABELS: dict[str, tuple[str, str]] = {}

@@ -1,0 +1,3 @@
+"""Labels of the shallow-water models."""
+
+LABELS: dict[str, tuple[str, str]] = {}

@@ -1,0 +1,3 @@
+"""Labels of the relaxation of SST, and regressions."""
+
+LABELS: dict[str, tuple[str, str]] = {}

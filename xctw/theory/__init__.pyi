@@ -1,0 +1,12 @@
+from .coordinates import cape_coast as cape_coast
+from .coordinates import coast_coordinates as coast_coordinates
+from .equatorial import equatorial_dispersion as equatorial_dispersion
+from .equatorial import equatorial_structures as equatorial_structures
+from .forced import forced_response as forced_response
+from .inversion import inversion_modes as inversion_modes
+from .marching import offshore_wavenumbers as offshore_wavenumbers
+from .rays import coastal_wavenumbers as coastal_wavenumbers
+from .rossby import critical_period as critical_period
+from .rossby import rossby_dispersion as rossby_dispersion
+from .shelf import exponential_shelf as exponential_shelf
+from .step import step_modes as step_modes
