@@ -12,9 +12,10 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import whole_number
+from xctw.signals.axes import axis_of
 from xctw.signals.gaps import curved, resampled
 from xctw.signals.segments import Segments, gap_note
-from xctw.signals.series import clock_of, distances, steps_in
+from xctw.signals.series import clock_of, steps_in
 
 _FEWEST_POSITIONS = 4
 _WIDEST_HOLE = 4  # mean spacings
@@ -28,7 +29,7 @@ _PARTS = {
 def space_time_spectrum(
     series: xr.DataArray,
     *,
-    along: str = "y",
+    along: str | None = None,
     segment: Span | None = None,
     max_gap: Span | None = None,
     padding: int = 4,
@@ -46,8 +47,11 @@ def space_time_spectrum(
 
     Parameters
     ----------
-    along : str, default "y"
-        The coordinate that holds distance, in m.
+    along : str, optional
+        The coordinate that holds distance in m, longitude or latitude. By default ``y``, or else
+        the only longitude or latitude that varies. Along longitude the series needs its latitude.
+        Several latitudes share the wavenumbers of the one nearest the equator. A whole circle of
+        longitude is not tapered.
     segment : str or timedelta, optional
         The length of the segments, which is the longest period. By default half the record.
     max_gap : str or timedelta, optional
@@ -61,9 +65,10 @@ def space_time_spectrum(
     Dataset
         ``power(wavenumber, frequency)``, in the series' units squared per rad/m and rad/s. Its
         sum times the two spacings is the variance. ``wavenumber`` is **positive for waves that
-        travel toward greater** ``y``, so a mode of speed c lies on ``frequency`` = c ×
-        ``wavenumber``; ``period`` (s) and ``wavelength`` (m) come too. ``power`` is the sum of
-        ``standing``, the part that is coherent between the two directions, and ``travelling``.
+        travel toward greater** ``y``, **east or north**, so a mode of speed c lies on
+        ``frequency`` = c × ``wavenumber``; ``period`` (s) and ``wavelength`` (m) come too.
+        ``power`` is the sum of ``standing``, the part that is coherent between the two directions,
+        and ``travelling``.
         With few segments, chance and a short coast make ``standing`` too large.
         ``degrees_of_freedom`` are those of each value, and ``missing_fraction`` counts the gaps.
 
@@ -86,7 +91,8 @@ def space_time_spectrum(
     padding = whole_number("padding", padding, 64)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()
-    dim, y, order = distances(series, along)
+    axis = axis_of(series, along)
+    dim, y, order = axis.dim, axis.metres, axis.order
     if len(y) < _FEWEST_POSITIONS:
         raise ValueError(f"a spectrum needs {_FEWEST_POSITIONS} positions or more, not {len(y)}.")
     segments = Segments.of(lattice.size, lattice.step, segment, share=1 / 2)
@@ -95,8 +101,13 @@ def space_time_spectrum(
     others = [d for d in series.dims if d not in (dim, clock.dim)]
     variable = series.variable.isel({dim: order}).transpose(*others, dim, clock.dim)
     shape = variable.shape[:-2]
+    shrinking = axis.shrinking(series, others)
+    y, shrinking = y * shrinking.max(), shrinking / shrinking.max()
+    taper = np.ones(len(y)) if axis.circle else hann(len(y))
     found = [
-        _spectrum(lattice.spread(variable[k].values), y, segments, most, padding)
+        _spectrum(
+            lattice.spread(variable[k].values), y, segments, most, padding, taper, shrinking[k]
+        )
         for k in np.ndindex(shape)
     ]
     if not any(one.freedom > 0 for one in found):
@@ -141,11 +152,39 @@ class _Spectrum:
         return self.power - self.standing
 
 
-def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding: int) -> _Spectrum:
+def hann(size: int) -> Array:
+    """Return the Hann window over ``size`` positions, none of which it drops."""
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
+
+
+def by_wavenumber(waves: np.ndarray, taper: Array, count: int, shrinking: float = 1) -> np.ndarray:
+    """Transform (..., position) coefficients in time to ``count`` wavenumbers, in FFT order.
+
+    The squares sum to the mean square under ``taper``, which is zero where nothing is known. The
+    positions may be closer, by the factor ``shrinking``, than those that set the wavenumbers.
+    """
+    weight = (taper**2).sum(axis=-1, keepdims=True)
+    waves = waves * (taper * np.sqrt(shrinking / count / np.where(weight > 0, weight, np.inf)))
+    # A wave that goes as exp i(ωt − ky) has its peak at +k in the inverse transform.
+    if shrinking == 1:
+        return fft.ifft(waves, count, norm="forward", overwrite_x=True)
+    from scipy.signal import czt  # slow to import
+
+    turn = 2j * np.pi * shrinking / count
+    return fft.ifftshift(czt(waves, count, np.exp(turn), np.exp(turn * (count // 2))), -1)
+
+
+def _spectrum(
+    values: Array,
+    y: Array,
+    segments: Segments,
+    most: float,
+    padding: int,
+    taper: Array,
+    shrinking: float,
+) -> _Spectrum:
     count = padding * len(y)
     even = np.linspace(y[0], y[-1], len(y))
-    taper = np.sin(np.pi * (np.arange(len(y)) + 0.5) / len(y)) ** 2
-    taper /= np.sqrt((taper**2).sum() * count)
     opposite = -np.arange(count) % count
     power = np.zeros((len(segments.frequency), count))
     cross, used = np.zeros(power.shape, dtype=complex), []
@@ -157,9 +196,8 @@ def _spectrum(values: Array, y: Array, segments: Segments, most: float, padding:
         if known.sum() < max(len(y) / 2, 2):
             continue
         inside = _resolved(y[known], even)  # elsewhere there is nothing, and the rest is scaled up
-        weight = taper * inside / np.sqrt(count * (taper[inside] ** 2).sum())
-        # A wave that goes as exp i(ωt − ky) has its peak at +k in the inverse transform.
-        waves = fft.ifft(resampled(waves[known].T, y[known], even) * weight, count, norm="forward")
+        waves = resampled(waves[known].T, y[known], even)
+        waves = by_wavenumber(waves, taper * inside, count, shrinking)
         power += np.abs(waves) ** 2
         cross += waves * waves[:, opposite].conj()
         used.append(start)

@@ -1,4 +1,4 @@
-"""The speed at which a labelled series travels along the coast."""
+"""The speed at which a labelled series travels along a coast, a parallel or a meridian."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -7,40 +7,46 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions.clock import Span, span
-from xctw.conventions.constants import Array
-from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number, wrap
-from xctw.progress import bar
+from xctw.signals.axes import Axis, axis_of, degrees_kind
 from xctw.signals.correlation import lag_coordinate, reach_of
-from xctw.signals.ridges import Coast, Ridge
-from xctw.signals.series import clock_of, confidence, distances
+from xctw.signals.drift import lags_to_try
+from xctw.signals.series import clock_of, confidence
+from xctw.signals.speed_fits import FEWEST_IN_PATTERN, by_pattern, by_reference
 
 _LABELS = {"phase_speed": "measured speed", "phase_speed_error": "measured speed error"}
+_METHODS = ("reference", "pattern")
 
 
 def propagation_speed(
     series: xr.DataArray,
     *,
-    along: str = "y",
+    along: str | None = None,
+    method: str | None = None,
     reference: Mapping[str, Any] | None = None,
     window: float | None = None,
     max_lag: Span | None = None,
     level: float = 0.95,
 ) -> xr.Dataset:
-    """Measure how fast a signal travels, from its lags of best correlation along the coast.
+    """Measure how fast a signal travels along a coast, a parallel or a meridian.
 
-    The series at each position is correlated with the reference's, as in ``lag_correlation``. The
-    peaks along the strongest ridge are refined below the time step, and a straight line is fitted
-    to the significant ones. Gaps are skipped. Other dimensions, such as ``mode``, broadcast.
+    Gaps are skipped. Other dimensions, such as ``mode`` or latitude, broadcast.
 
     Parameters
     ----------
-    along : str, default "y"
-        The coordinate that holds distance, in m. It may be uneven.
+    along : str, optional
+        The coordinate that holds distance in m, longitude or latitude. By default ``y``, or else
+        the only longitude or latitude that varies. Along longitude the series needs its latitude.
+    method : {"reference", "pattern"}, optional
+        ``"reference"`` correlates each position with one, as in ``lag_correlation``, and fits a
+        line to the significant peaks on the strongest ridge. It needs a long record.
+        ``"pattern"`` finds how far the whole row shifts in a given time, which suits short records,
+        eddies and wave trains. It needs eight or more even positions, and is the default where
+        those are degrees and no ``reference`` is given.
     reference : dict, optional
-        The position to correlate with, as in ``{"lat": -8}``. By default the first along ``y``.
+        The position to correlate with, as in ``{"lat": -8}``. By default the first.
     window : float, optional
         Measure a speed at every position, from those in a window of this length (m) about it.
     max_lag : str or timedelta, optional
@@ -52,21 +58,24 @@ def propagation_speed(
     Returns
     -------
     Dataset
-        ``phase_speed`` in m/s, positive toward greater ``y``, and NaN with fewer than two peaks;
-        its standard error ``phase_speed_error``, by a jackknife over tenths of the record; and
-        the number of ``positions`` fitted. An error as large as the speed means that the signal
-        cannot be told from one that is in phase everywhere.
+        ``phase_speed`` in m/s, **positive toward greater** ``y``, **east or north**, and NaN
+        without a ridge; its standard error ``phase_speed_error``, by a jackknife over tenths of
+        the record; and the number of ``positions`` used. An error as large as the speed means that
+        the signal cannot be told from one that does not travel.
 
-        ``propagating_coherence`` (Illig et al. 2018, section 5.2) is 1 where the curve of
-        correlation against lag is the reference's own, only shifted, and 0 where nothing of it is
-        left. With ``window`` it is the mean over the window. Without, the result also has
+        With a reference, ``propagating_coherence`` (Illig et al. 2018, section 5.2) is 1 where the
+        curve of correlation against lag is the reference's own, only shifted, and 0 where nothing
+        of it is left. With ``window`` it is the mean over the window. Without, the result also has
         ``correlation`` and ``threshold`` on ``lag`` (s), and each position's ``best_lag``,
         ``best_correlation`` and ``fitted_lag``.
+
+        For a pattern, without ``window``, it has ``correlation`` on ``lag`` and ``shift`` (in
+        positions), and each lag's ``best_distance`` (m) and ``best_correlation``.
 
     Warns
     -----
     FlagWarning
-        Once, if some positions had no significant peak.
+        Once, if some positions had no significant peak, or some patterns no speed.
 
     Examples
     --------
@@ -81,12 +90,13 @@ def propagation_speed(
     level = confidence(level)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()
-    dim, y, order = distances(series, along)
+    axis = axis_of(series, along)
+    dim, order, method = axis.dim, axis.order, _method(method, axis, reference)
     longest = None if max_lag is None else span("max_lag", max_lag)
     reach = reach_of(longest, lattice.step, lattice.size)
     if window is not None and reference is not None:
         raise ValueError("with window=, each position is its own reference. Leave out reference=.")
-    windows = None if window is None else _windows(y, positive_number("window", window, "metres"))
+    window = None if window is None else positive_number("window", window, "metres")
 
     others = [d for d in series.dims if d not in (dim, clock.dim)]
     values = series.variable.isel({dim: order}).transpose(*others, dim, clock.dim).values
@@ -100,45 +110,52 @@ def propagation_speed(
         where = "every position" if chosen is None else f"reference={reference}"
         raise ValueError(f"the series is constant or NaN at {where}, so it has no correlations.")
 
-    found, fitted, tried = [], 0, 0
-    with bar("propagation_speed", len(values) * (len(y) if windows else 1), "fit") as progress:
-        for one, usable in zip(values, varies, strict=True):
-            coast, ridges = Coast(one, y, reach, level), []
-            first = int(usable.argmax()) if chosen is None else chosen
-            for centre, around in enumerate(windows) if windows else [(first, slice(0, len(y)))]:
-                ridge = coast.ridge(centre, around)
-                ridges.append(_summary(ridge, lattice.step, whole=not windows))
-                fitted, tried = fitted + np.isfinite(ridge.lag).sum(), tried + len(ridge.lag)
-                progress.update()
-            found.append(ridges)
-    if fitted < tried:
-        note = f"{tried - fitted} of {tried} correlations had no significant peak within max_lag"
-        warn_notes("propagation_speed", [f"{note}, and were left out of the fit"])
+    places = axis.shrinking(series, others).reshape(-1, 1) * axis.metres
+    if method == "pattern":
+        steps = lags_to_try(values, reach)
+        found = by_pattern(values, places, window, steps, lattice.step, level)
+        inner: tuple[Hashable, ...]
+        inner, widest = ("lag", "shift"), len(order) // 2
+        coords = {
+            "lag": labelled("lag", ("lag",), steps * lattice.step),
+            "shift": labelled("pattern shift", ("shift",), np.arange(-widest, widest + 1)),
+        }
+    else:
+        firsts = varies.argmax(axis=1) if chosen is None else np.full(len(values), chosen)
+        found = by_reference(values, places, window, firsts, reach, lattice.step, level)
+        inner, coords = (dim, "lag"), {"lag": lag_coordinate(reach, lattice.step)}
+    if window:
+        inner, coords = (dim,), {}
 
     variables = {}
     for name in found[0][0]:
-        stacked = np.array([[ridge[name] for ridge in ridges] for ridges in found])
-        stacked = stacked if windows else stacked[:, 0]
-        dims = (*others, *(dim, "lag")[: stacked.ndim - 1])
+        stacked = np.array([[fit[name] for fit in fits] for fits in found])
+        stacked = stacked if window else stacked[:, 0]
+        dims = (*others, *inner[: stacked.ndim - 1])
         stacked = stacked.reshape(shape + stacked.shape[1:])
         variables[name] = labelled(_LABELS.get(name, name), dims, stacked)
-    result = xr.Dataset(variables, attrs=result_attrs("propagation speed", level=level))
-    result = result.isel({dim: np.argsort(order)})
-    result = result.assign_coords(carried_coords(series, (dim, *others)))
-    if not windows:
-        result = result.assign_coords(lag=lag_coordinate(reach, lattice.step))
+    attrs = result_attrs("propagation speed", level=level, method=method)
+    result = xr.Dataset(variables, attrs=attrs)
+    result = result.isel({dim: np.argsort(order)}, missing_dims="ignore")
+    result = result.assign_coords(carried_coords(series, (*inner, *others)) | coords)
     return result.transpose("lag", dim, ..., missing_dims="ignore")
 
 
-def _windows(y: Array, length: float) -> list[slice]:
-    starts = np.searchsorted(y, y - length / 2 * (1 + 1e-9))
-    stops = np.searchsorted(y, y + length / 2 * (1 + 1e-9), side="right")
-    if (stops - starts).max() < 2:
-        raise ValueError(
-            f"window={length:g} holds one position only. It is in metres, and they are "
-            f"{np.median(np.diff(y)):g} m apart."
-        )
-    return [slice(start, stop) for start, stop in zip(starts, stops, strict=True)]
+def _method(method: str | None, axis: Axis, reference: object) -> str:
+    enough = len(axis.order) >= FEWEST_IN_PATTERN
+    if method is None:
+        gridded = axis.kind != "distance" and axis.even and enough
+        return "pattern" if gridded and reference is None else "reference"
+    if method not in _METHODS:
+        raise ValueError(f"method must be one of {_METHODS}, not {method!r}.")
+    if method == "pattern":
+        if reference is not None or not enough:
+            raise ValueError(
+                f"a pattern needs {FEWEST_IN_PATTERN} positions or more, and takes no reference=. "
+                'Use method="reference".'
+            )
+        axis.require_even()
+    return method
 
 
 def _position(series: xr.DataArray, dim: Hashable, reference: object) -> int:
@@ -151,34 +168,16 @@ def _position(series: xr.DataArray, dim: Hashable, reference: object) -> int:
         )
     ((name, wanted),) = reference.items()
     values = series[name].values
-    if values.dtype.kind == "f" and isinstance(wanted, float | int | np.number):
-        away = values - wanted
-        away = abs(wrap(away) if name == "lon" else away)
-        if np.nanmin(away) <= np.nanmax(np.diff(np.sort(values))) / 2 * 1.001:
+    if (values.dtype.kind == "f" or degrees_kind(series[name])) and isinstance(
+        wanted, float | int | np.number
+    ):
+        away, circular = values - wanted, degrees_kind(series[name]) == "lon"
+        away = abs(wrap(away) if circular else away)
+        line = np.unwrap(np.sort(values), period=360) if circular else np.sort(values)
+        if np.nanmin(away) <= np.nanmax(np.diff(np.sort(line))) / 2 * 1.001:
             return int(np.nanargmin(away))
     elif wanted in list(values):
         return list(values).index(wanted)
     raise ValueError(
         f"no position has {name} = {wanted!r}. They run from {values[0]} to {values[-1]}."
     )
-
-
-def _summary(ridge: Ridge, step: float, *, whole: bool) -> dict[str, Any]:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        speed = 1 / (np.float64(ridge.slowness) * step)
-        summary = {
-            "phase_speed": speed,
-            "phase_speed_error": speed**2 * ridge.error * step,
-            "positions": np.isfinite(ridge.lag).sum(),
-        }
-    if not whole:
-        known = ridge.coherence[np.isfinite(ridge.coherence)]
-        return summary | {"propagating_coherence": known.mean() if known.size else np.nan}
-    return summary | {
-        "propagating_coherence": ridge.coherence,
-        "best_lag": ridge.lag * step,
-        "best_correlation": ridge.height,
-        "fitted_lag": ridge.fitted * step,
-        "correlation": ridge.correlation,
-        "threshold": ridge.threshold,
-    }
