@@ -6,7 +6,7 @@ import xarray as xr
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.labels import labelled
 from xctw.conventions.units import positive_number, true_or_false
-from xctw.theory.air_inputs import Parameter, parameter, positions
+from xctw.theory.air_inputs import Parameter, one_number, positions
 
 _MOST_VALUES = 2e8
 # Samples in the time that the pulse takes to move by its standard deviation, at the least.
@@ -62,9 +62,12 @@ def pressure_pulse(
     >>> pulse.shape, float(pulse.sel(time="100000s", y=0, x=0))
     ((81, 251, 51), -100.0)
     """
-    uniform, peak = true_or_false("uniform", uniform), _one("amplitude", amplitude, "pressure")
-    spread = positive_number("width", _one("width", width, "length"), "metres") / 4
-    pace = positive_number("speed", _one("speed", speed, "speed"), "m/s", zero=True)
+    uniform, peak = (
+        true_or_false("uniform", uniform),
+        one_number("amplitude", amplitude, "pressure"),
+    )
+    spread = positive_number("width", one_number("width", width, "length"), "metres") / 4
+    pace = positive_number("speed", one_number("speed", speed, "speed"), "m/s", zero=True)
     turn = span("arrival", arrival, zero=True)
     end, gap = span("duration", duration), span("step", step)
     across = np.linspace(-500e3, 0, 51) if x is None else positions("x", x, "length")
@@ -96,10 +99,3 @@ def pressure_pulse(
     }
     values = labelled("air pressure", tuple(coords), peak * bell_x * bell_y)
     return xr.DataArray(values, coords, name="pressure")
-
-
-def _one(name: str, value: Parameter, kind: str) -> float:
-    given = parameter(name, value, kind)
-    if given.size != 1:
-        raise ValueError(f"{name} must be one number. Join several pulses with xarray.concat.")
-    return given.item()

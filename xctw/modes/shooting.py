@@ -20,6 +20,8 @@ _PHASE = 0.125
 _RAMP = 0.01
 _TOLERANCE = 1e-10
 _MOST_TRIALS = 200
+# At the top W = lid Z/λ, so a lid this soft leaves Z = 0 to rounding error.
+_OPEN = 1e30
 
 
 class VerticalModes(NamedTuple):
@@ -63,6 +65,20 @@ def solve(
         wet = np.where(in_water(at, h), 1.0, np.nan)
         modes.speed[:, 0] = np.sqrt(gravity * h[:, 0])
         modes.structure[:, 0], modes.displacement[:, 0] = wet, wet * np.maximum(1 - at / h, 0)
+    return modes
+
+
+def solve_open(depth: Array, n2: Array, at: Array, n: int) -> VerticalModes:
+    """Return the first ``n`` modes of one column whose top is open: Z = 0 there, and W is free.
+
+    That is a stratified layer under a deep neutral one. The last ``depth`` is the bottom, and the
+    rest is as in `solve`, except that W is positive at the top.
+    """
+    shape = (1, n, len(at))
+    modes = VerticalModes(*(np.full(size, np.nan) for size in (shape[:2], shape, shape)))
+    depth, n2, at = (np.array(values, dtype=float) for values in (depth, n2, at))
+    work = np.empty((6, len(depth) + 2))
+    _solve_columns(depth, n2[None], depth[-1:], at[None], _OPEN, work, *modes)
     return modes
 
 
@@ -211,7 +227,7 @@ def _solve_columns(
     structure: Array,
     displacement: Array,
 ) -> None:
-    """Fill in the modes that exist. ``lid`` is 1/g, or zero if it is rigid."""
+    """Fill in the modes that exist. ``lid`` is 1/g, zero if it is rigid, or `_OPEN`."""
     for column in range(len(bottom)):
         h = bottom[column]
         if not h > 0:
@@ -223,6 +239,8 @@ def _solve_columns(
         typical, slowness = buoyancy / travel if travel > 0 else 1.0, 0.0
         for mode in range(0 if lid > 0 else 1, speed.shape[1] if travel > 0 else 1):
             guess = slowness + math.pi / travel if mode else math.sqrt(lid / h)
+            if lid == _OPEN and not mode:
+                guess = 1 / math.sqrt(buoyancy * h)
             slowness = _slowness(work, layers, mode, lid, typical, slowness, guess)
             if not slowness > 0:
                 break

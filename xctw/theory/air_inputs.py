@@ -1,6 +1,7 @@
 """Reading the parameters, heights and temperatures of the lower atmosphere."""
 
 from collections.abc import Hashable, Mapping
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ from xctw.conventions.screening import without_fills
 from xctw.conventions.units import si_values
 
 Parameter = ArrayLike | xr.DataArray
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 _FREEZING = 273.15
 # Potential temperatures (K) of any air up to the middle of the stratosphere, and of the lowest.
@@ -39,6 +41,14 @@ def parameter(name: str, value: Parameter, kind: str) -> xr.DataArray:
     if not values.size or not np.isfinite(values).all():
         raise ValueError(f"{name} is empty, NaN or infinite. Keep only the entries with values.")
     return xr.DataArray(values, carried_coords(given, given.dims), given.dims, name)
+
+
+def one_number(name: str, value: Parameter, kind: str) -> float:
+    """Return an option that does not broadcast, in SI."""
+    given = parameter(name, value, kind)
+    if given.size != 1:
+        raise ValueError(f"{name} must be one number, not {given.size}. Make a call for each.")
+    return given.item()
 
 
 def as_data_array(name: str, value: Parameter, dim: str) -> xr.DataArray:
@@ -108,3 +118,12 @@ def in_kelvin(theta: xr.DataArray) -> Array:
                 'values NaN, and set its attrs["units"] to "K" or "degC".'
             )
     return values
+
+
+def at_wall(data: Data) -> Data:
+    """Return the column nearest to the wall, which is at x = 0, if ``data`` has several."""
+    if "x" not in data.dims:
+        return data
+    if "x" not in data.coords:
+        raise ValueError("x has no coordinate to find the wall by. Choose it, as in .isel(x=-1).")
+    return data.isel(x=int(np.nanargmin(np.abs(data["x"].values))))
