@@ -10,7 +10,8 @@ from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.units import positive_number
 from xctw.signals import lags
 from xctw.signals.gaps import anomalies
-from xctw.signals.series import Pair, at_shared_times, confidence, on_even_steps
+from xctw.signals.pairing import Paired, on_one_grid
+from xctw.signals.series import Pair, at_shared_times, clock_of, confidence, on_even_steps
 
 
 def lag_correlation(
@@ -23,12 +24,16 @@ def lag_correlation(
     """Correlate a series with a reference at every lag. **At a positive lag the series follows.**
 
     Each lag uses the times at which both are known, so gaps are skipped and never filled. The
-    times must fall on even steps. Other dimensions broadcast.
+    times must fall on even steps. Other dimensions broadcast, and along those that both have, each
+    place is paired with itself. So in ``model.ctw.lag_correlation(observed)`` a positive lag means
+    that the model is late.
 
     Parameters
     ----------
     reference : DataArray
-        The series that is held still, such as the one at the first section.
+        The series that is held still, such as the one at the first section, or a second field on
+        the same grid. Its longitudes and latitudes may differ in name, order and range (0 to 360°
+        or ±180°), but are never interpolated: another grid is an error.
     max_lag : str or timedelta, optional
         The longest lag either way, as in ``"20D"``. By default a quarter of the shared record.
     level : float, default 0.95
@@ -48,7 +53,8 @@ def lag_correlation(
     Warns
     -----
     FlagWarning
-        Once, if a negative correlation is clearly stronger than the best positive one.
+        Once, if a negative correlation is clearly stronger than the best positive one, or if the
+        two share only some of their places.
 
     Examples
     --------
@@ -61,6 +67,7 @@ def lag_correlation(
     """
     level = confidence(level)
     longest = None if max_lag is None else span("max_lag", max_lag, zero=True)
+    series, reference, notes = _same_places(series, reference)
     pair = on_even_steps(series, reference, longest or 0.0)
     reach = reach_of(longest, pair.step, pair.series.shape[-1])
     ours, theirs = (lags.Transforms.of(values, reach) for values in (pair.series, pair.reference))
@@ -71,7 +78,8 @@ def lag_correlation(
     trough = -np.fmin.reduce(r, axis=-1)
     if deeper := np.count_nonzero(trough > np.fmax.reduce(r, axis=-1).clip(0.2) + 0.1):
         note = f"{deeper} of {trough.size} correlations are stronger in a trough than at best_lag"
-        warn_notes("lag_correlation", [f"{note} (to time the trough, negate one series)"])
+        notes.append(f"{note} (to time the trough, negate one series)")
+    warn_notes("lag_correlation", notes)
     by_lag = {
         "correlation": r,
         "pairs": pairs.astype(np.int64),
@@ -146,7 +154,9 @@ def skill(
     attainable = positive_number("attainable", attainable, "a correlation")
     if attainable > 1:
         raise ValueError(f"attainable is a correlation, at most 1, not {attainable:g}.")
+    series, reference, notes = _same_places(series, reference)
     pair = at_shared_times(series, reference)
+    warn_notes("skill", notes)
     a, b = (
         anomalies(values + 0 * other)
         for values, other in ((pair.series, pair.reference), (pair.reference, pair.series))
@@ -171,6 +181,11 @@ def skill(
     return xr.Dataset(
         variables, pair.coords, result_attrs("skill", level=level, attainable=attainable)
     )
+
+
+def _same_places(series: xr.DataArray, reference: xr.DataArray) -> Paired:
+    clocks = clock_of(series, "the series"), clock_of(reference, "the reference")
+    return on_one_grid(series, reference, timely={clock.dim for clock in clocks})
 
 
 def _memory(pair: Pair) -> Array:

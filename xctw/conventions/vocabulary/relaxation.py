@@ -1,3 +1,28 @@
 """Labels of the relaxation of SST, and regressions."""
 
-LABELS: dict[str, tuple[str, str]] = {}
+LABELS: dict[str, tuple[str, str]] = {
+    "fast relaxation": ("W m-2 K-1", "relaxation of the departure from the running mean, λ₁"),
+    "slow relaxation": ("W m-2 K-1", "relaxation of the running mean, λ₂"),
+    "slab thickness": ("m", "thickness of the relaxed layer"),
+    "eigenvalue number": ("1", "number of the eigenvalue, from the largest"),
+    "eigenvalue modulus": ("1", "factor by which an error grows in a step"),
+    "eigenvalue period": ("s", "period at which an error oscillates"),
+    "half_life": ("s", "time in which an error halves"),
+    "spectral_radius": ("1", "largest factor by which an error grows in a step"),
+    "error growth rate": ("s-1", "growth rate of the least damped error"),
+    "fast_oscillations": ("1", "share of the eigenvalues with a period below their half-life"),
+    "stable_thickness": ("m", "thickness beyond which every layer is stable"),
+    "wave_gain": ("1", "amplitude of a wave over its amplitude without relaxation"),
+    "relaxed sst": ("degC", "relaxed sea surface temperature"),
+    "free sst": ("degC", "sea surface temperature without relaxation"),
+    "target sst": ("degC", "sea surface temperature relaxed toward"),
+    "relaxation heat flux": ("W m-2", "heat flux of the relaxation, into the ocean"),
+    "regression slope": ("1", "slope on the reference"),
+    "regression slope error": ("1", "standard error of the slope"),
+    "regression slope margin": ("1", "half-width of the confidence interval of the slope"),
+    "regression intercept": ("1", "value where the reference is zero"),
+    "regression intercept error": ("1", "standard error of the intercept"),
+    "regression p_value": ("1", "chance of so steep a slope between unrelated series"),
+    "regression freedom": ("1", "degrees of freedom of the standard errors"),
+    "regression pairs": ("1", "number of pairs of values in the fit"),
+}
