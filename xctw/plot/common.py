@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter
 
 from xctw.conventions.clock import Span, span
 from xctw.conventions.units import to_si, wrap
+from xctw.signals.pairing import geographic
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -79,17 +80,28 @@ def along_coast(
     choices = {"y": "Distance along the coast (km)", "lat": "Latitude", "lon": "Longitude"}
     if along not in choices:
         raise ValueError(f'along must be "y", "lat" or "lon", not {along!r}.')
-    if along not in data.coords or data[along].ndim != 1:
+    name = "y" if along == "y" else geographic(data, along)
+    if name not in data.coords or data[name].ndim != 1:
         raise ValueError(
             f"this figure needs several sections, with a coordinate {along} on them."
             + (' On a grid in metres, use along="y".' if "grid_x" in data.coords else "")
         )
-    values = data[along].reset_coords(drop=True)
+    values = data[name].reset_coords(drop=True)
     if along == "y":
         return to_si(values, "length") / 1e3, choices[along], None
     if along == "lon":
-        values = values.copy(data=np.unwrap(values.values, period=360))
+        values = values.copy(data=_unbroken(values.values))
     return values, choices[along], degree_ticks("NS" if along == "lat" else "EW")
+
+
+def _unbroken(lon: np.ndarray) -> np.ndarray:
+    """Return longitudes, in any order, without a jump at the date line or at Greenwich."""
+    lon = np.where(lon > np.nanmin(lon) + 360, lon - 360, lon)
+    ring = np.sort(lon[np.isfinite(lon)])
+    gaps = np.diff(ring, append=ring[0] + 360)
+    if gaps.max() < 1.5 * gaps[-1] or gaps.max() < 1.5 * np.median(gaps):
+        return lon
+    return np.where(lon <= ring[gaps.argmax()], lon + 360, lon)
 
 
 def only_dims(data: xr.DataArray, *dims: object) -> xr.DataArray:
@@ -98,8 +110,8 @@ def only_dims(data: xr.DataArray, *dims: object) -> xr.DataArray:
     for dim in extra:
         if data.sizes[dim] != 1:
             raise ValueError(
-                f"{data.name} has {data.sizes[dim]} entries along {dim}, and this figure shows "
-                f"one. Choose it first, as in .isel({dim}=0)."
+                f"{data.name or 'the series'} has {data.sizes[dim]} entries along {dim}, and this "
+                f"figure shows one. Choose it first, as in .isel({dim}=0)."
             )
     data = data.squeeze(extra)
     if "mode" in dims and "mode" not in data.dims:

@@ -1,11 +1,19 @@
-"""Figures of series along the coast."""
+"""Figures of series along a coast or a parallel."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from xctw.conventions import names
+from xctw.conventions.clock import Clock
+from xctw.conventions.constants import EARTH_RADIUS, Array
+from xctw.conventions.screening import without_fills
+from xctw.conventions.units import positive_number, si_values
 from xctw.plot.common import (
     COLUMNS,
     along_coast,
@@ -15,29 +23,45 @@ from xctw.plot.common import (
     only_dims,
     time_axis,
 )
+from xctw.signals.pairing import geographic
+from xctw.signals.series import with_time
+
+_MOST_CONTOURS = 200
 
 
 def hovmoller(
     series: xr.DataArray,
     *,
-    along: str = "y",
+    along: str | None = None,
     limit: float | None = None,
     cmap: str | Colormap = "RdBu_r",
+    contours: xr.DataArray | None = None,
+    interval: float | None = None,
+    speed: float | xr.DataArray | xr.Dataset | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a series against distance along the coast and time, with a panel for each mode.
+    """Draw a series against distance or longitude and time, with a panel for each mode.
 
-    Time runs upward and ``y`` the way the waves travel, so their crests rise to the right.
+    Time runs upward and ``y`` the way the waves travel, so their crests rise to the right. Along
+    longitude east is on the right, also across the date line, so westward crests rise to the left.
 
     Parameters
     ----------
-    along : {"y", "lat", "lon"}, default "y"
-        The horizontal axis.
+    along : {"y", "lat", "lon"}, optional
+        The horizontal axis. By default ``y``, or without one, longitude or else latitude.
     limit : float, optional
         The colours run from ``-limit`` to ``limit``, in the series' units. By default each
         panel has its own, at the 99th percentile of the magnitude.
     cmap : str or Colormap, default "RdBu_r"
         The colours.
+    contours : DataArray, optional
+        A second field to draw in lines, such as SST over wind stress. It may have its own grid and
+        times. Negative lines are dashed, and zero is left out.
+    interval : float, optional
+        The interval of the contours, in their field's units. By default about three of each sign.
+    speed : float, DataArray or Dataset, optional
+        Draw a line at this speed through the middle: in m/s, positive to the right, or the result
+        of ``propagation_speed``. Along longitude the series needs its latitude as a coordinate.
     ax : Axes, optional
         Where to draw a single panel.
 
@@ -49,9 +73,62 @@ def hovmoller(
     --------
     >>> import xctw
     >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-11, -13))
-    >>> figure = sections.sea_level.isel(x=0).ctw.plot.hovmoller()
+    >>> figure = sections.sea_level.isel(x=0).ctw.plot.hovmoller(speed=3)
     """
-    position, label, ticks = along_coast(series, along)
+    along = along or _usual_axis(series)
+    _, label, ticks = along_coast(series, along)
+    place, fields = _laid_out(series, along)
+    panels = by_mode(fields)
+    if interval is not None and contours is None:
+        raise ValueError("interval= is that of the contours. Give their field, with contours=.")
+    speeds = [None if speed is None else _speed_of(speed, field) for field in panels]
+    metres = np.nan if speed is None else _metres(fields, along)
+    figure, axes = mode_panels(panels, ax, (5.5, 5.5))
+
+    time, time_label = time_axis(fields["time"])
+    for k, (axis, field) in enumerate(zip(axes, panels, strict=True)):
+        top = limit or _usual_size(field.values)
+        image = axis.pcolormesh(
+            place, time, field.values, cmap=cmap, vmin=-top, vmax=top,
+            shading="nearest", rasterized=True,
+        )  # fmt: skip
+        bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
+        name, units = _name(series), series.attrs.get("units")
+        bar.set_label(f"{name[:1].upper()}{name[1:]}" + (f" ({units})" if units else ""))
+        bar.ax.locator_params(nbins=4)
+        axis.set(xlabel=label, ylabel=time_label if k % COLUMNS == 0 else "", facecolor="0.7")
+        axis.set(xlim=axis.get_xlim(), ylim=axis.get_ylim())  # lines must not widen the view
+        if contours is not None:
+            said = _contours(axis, contours, field, place, along, interval)
+            bar.set_label(f"{bar.ax.get_xlabel()}\n{said}")
+        if (line := speeds[k]) is not None:
+            _speed_line(axis, field, place, metres, *line)
+        if ticks:
+            axis.xaxis.set_major_formatter(ticks)
+            axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 10]))
+        date_ticks(axis.yaxis, time)
+    return figure
+
+
+def _usual_axis(series: xr.DataArray) -> str:
+    found = {key: geographic(series, key) for key in ("lon", "lat")}
+    lines = [key for key, name in found.items() if name and series[name].size > 1]
+    coastal = "y" in series.coords and series["y"].size > 1
+    return "y" if coastal or not lines else lines[0]
+
+
+def _name(series: xr.DataArray) -> str:
+    return str(series.attrs.get("long_name", series.name or ""))
+
+
+def _usual_size(values: Array) -> float:
+    sizes = np.abs(values[np.isfinite(values)])
+    return float((np.percentile(sizes, 99) if sizes.size else 0) or 1)
+
+
+def _laid_out(series: xr.DataArray, along: str) -> tuple[Array, xr.DataArray]:
+    """Return the ascending positions, and the series on its modes, ascending times and them."""
+    position = along_coast(series, along)[0]
     if (
         along == "y"
         and len(position) > 1
@@ -60,25 +137,112 @@ def hovmoller(
         raise ValueError(
             'y is not in order, as on a coast across the equator. Use along="lat", or sort by y.'
         )
+    series = series if "time" in series.dims else with_time(series, "the series")
     fields = only_dims(series, *{"mode"} & set(series.dims), "time", *position.dims).compute()
     fields = fields.isel({position.dims[0]: np.argsort(position.values)}).sortby("time")
-    panels = by_mode(fields)
-    figure, axes = mode_panels(panels, ax, (5.5, 5.5))
+    return np.sort(position.values), fields.copy(data=without_fills(fields.values))
 
-    time, time_label = time_axis(fields["time"])
-    name, units = series.attrs.get("long_name", series.name or ""), series.attrs.get("units")
-    for k, (axis, field) in enumerate(zip(axes, panels, strict=True)):
-        sizes = np.abs(field.values[np.isfinite(field.values)])
-        top = limit or (np.percentile(sizes, 99) if sizes.size else 0) or 1
-        image = axis.pcolormesh(
-            np.sort(position.values), time, field.values, cmap=cmap, vmin=-top, vmax=top,
-            shading="nearest", rasterized=True,
-        )  # fmt: skip
-        bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
-        bar.set_label(f"{name[:1].upper()}{name[1:]}" + (f" ({units})" if units else ""))
-        bar.ax.locator_params(nbins=4)
-        axis.set(xlabel=label, ylabel=time_label if k % COLUMNS == 0 else "", facecolor="0.7")
-        if ticks:
-            axis.xaxis.set_major_formatter(ticks)
-        date_ticks(axis.yaxis, time)
-    return figure
+
+def _on_axis(seconds: Array, field: xr.DataArray) -> np.ndarray:
+    """Return where the ``seconds`` of a clock like that of ``field`` lie on its time axis."""
+    own, time = Clock.of(field, "the series").seconds, time_axis(field["time"])[0]
+    span = time[-1] - time[0]
+    span = span.astype("timedelta64[us]") if time.dtype.kind == "M" else span
+    return time[0] + span * ((seconds - own[0]) / (own[-1] - own[0]))
+
+
+def _same_mode(data: Any, field: xr.DataArray) -> Any:
+    both = "mode" in data.dims and "mode" in field.coords
+    return data.sel(mode=field["mode"].item()) if both else data
+
+
+def _contours(
+    ax: Axes, second: object, field: xr.DataArray, place: Array, along: str, interval: float | None
+) -> str:
+    """Draw the lines of ``second``, and return what they are in words."""
+    if not isinstance(second, xr.DataArray):
+        raise TypeError(
+            f"contours must be a DataArray, not {second!r:.40}. For lines of the series itself, "
+            "pass it again, with their spacing as interval=."
+        )
+    at, lines = _laid_out(_same_mode(second, field), along)
+    lines = only_dims(lines, *lines.dims[-2:])
+    if along == "lon":
+        at = at + 360 * np.round((place.mean() - at.mean()) / 360)
+        if np.ptp(at) > 300:  # two globes may be cut at different meridians
+            at = (at - place.mean() + 180) % 360 + place.mean() - 180
+            at, lines = np.sort(at), lines[:, np.argsort(at)]
+    ours, theirs = Clock.of(field, "the series"), Clock.of(lines, "contours")
+    ours.check_comparable(theirs)
+    if any(a[0] > b[-1] or b[0] > a[-1] for a, b in ((place, at), (ours.seconds, theirs.seconds))):
+        raise ValueError(
+            f"contours ({theirs.extent}, {along} {at[0]:g} to {at[-1]:g}) do not overlap the "
+            f"series ({ours.extent}, {along} {place[0]:g} to {place[-1]:g})."
+        )
+    if not (known := lines.values[np.isfinite(lines.values)]).size:
+        raise ValueError("contours is NaN everywhere.")
+    if interval is None:
+        low, high = np.percentile(known, [1, 99])
+        interval = np.diff(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))[0]
+    interval = positive_number("interval", interval, "in the units of contours")
+    if np.ptp(known) > _MOST_CONTOURS * interval:
+        raise ValueError(
+            f"an interval of {interval:g} is too fine for contours from {known.min():g} to "
+            f"{known.max():g}. Give a greater interval=, and make fill values NaN."
+        )
+    steps = np.arange(np.ceil(known.min() / interval), np.floor(known.max() / interval) + 1)
+    if steps.any():
+        time, levels = _on_axis(theirs.seconds, field), interval * steps[steps != 0]
+        ax.contour(at, time, lines.values, levels, colors="k", linewidths=0.5)
+    units = second.attrs.get("units", "")
+    return f"Lines: {_name(second) or 'second field'}, every {interval:g} {units}".rstrip()
+
+
+def _speed_of(speed: Any, field: xr.DataArray) -> tuple[float, float]:
+    """Return the speed for this panel and its error, in m/s."""
+    given = [speed, np.nan]
+    if isinstance(speed, xr.Dataset):
+        names.require_names(speed, ("phase_speed",), "speed", "Pass a propagation_speed.")
+        given = [speed["phase_speed"], speed.get("phase_speed_error", np.nan)]
+    parts = [_same_mode(xr.DataArray(part, name="speed"), field) for part in given]
+    if parts[0].size != 1 or parts[0].dtype.kind not in "fiu":
+        raise ValueError(
+            f"speed must be one number in m/s, and has {parts[0].size} of {parts[0].dtype} on "
+            f"{parts[0].dims}. Choose one, as with .sel()."
+        )
+    value, error = (si_values(part, "speed").item() for part in parts)
+    return value, error
+
+
+def _metres(fields: xr.DataArray, along: str) -> float:
+    """Return the length of a unit of the horizontal axis."""
+    if along == "y":
+        return 1e3
+    if "section" in fields.dims:
+        raise ValueError('a speed along the coast is a straight line only with along="y".')
+    degree = float(np.radians(EARTH_RADIUS))
+    if along == "lat":
+        return degree
+    if (lat := geographic(fields, "lat")) is None or np.ptp(fields[lat].values) > 0.1:
+        raise ValueError(
+            "a speed along longitude needs one latitude. Add it, as in .assign_coords(lat=1.0)."
+        )
+    return degree * float(np.cos(np.radians(fields[lat].values.mean())))
+
+
+def _speed_line(
+    ax: Axes, field: xr.DataArray, place: Array, metres: float, speed: float, error: float
+) -> None:
+    factor, unit = (100, "cm/s") if abs(speed) < 0.1 else (1, "m/s")
+    label = f"{factor * speed:.2g}" if abs(speed) < 0.1 else f"{speed:.2f}"
+    label += "" if np.isnan(error) else f" ± {factor * error:.{len(label.partition('.')[2])}f}"
+    if np.isfinite(speed):
+        seconds = Clock.of(field, "the series").seconds[[0, -1]]
+        half = min(np.ptp(seconds), np.ptp(place) * metres / max(abs(speed), 1e-12)) / 2
+        elapsed = np.array([-half, half])
+        x = place[[0, -1]].mean() + speed * elapsed / metres
+        time, label = _on_axis(seconds.mean() + elapsed, field), f"{label} {unit}"
+        ax.plot(x, time, color="limegreen", linewidth=2, label=label.replace("-", "−"))
+    else:
+        ax.plot([], [], " ", label="no speed found")
+    ax.legend(loc="upper right", fontsize="small", handlelength=1.2)
