@@ -15,13 +15,41 @@ def cells(page):
     return re.findall(r"```\{code-cell\}.*?\n(?::tags:.*?\n\n)?(.*?)```", text, flags=re.DOTALL)
 
 
-def test_the_south_beach_hindcast_beats_the_local_wind(shared, monkeypatch):
+@pytest.fixture
+def run(shared, monkeypatch):
+    """Run a page until it has defined ``last``, without the cells that hold a word of ``skip``."""
     monkeypatch.setenv("XCTW_DATA_DIR", str(shared("observations")))
-    names = {}
-    for cell in cells("tide_gauges.md"):
-        exec(cell, names)
-        if "series" in names:
-            break
+
+    def until(page, last, *, skip=()):
+        names = {}
+        for cell in cells(page):
+            if last not in names and not any(word in cell for word in skip):
+                exec(cell, names)
+        return names
+
+    return until
+
+
+def test_sea_level_off_senegal_drifts_west(run):
+    names = run("altimetry.md", "monthly_shift", skip=[".plot"])
+    assert names["maps"].sizes["time"] == 12
+    speed, plain = -100 * names["measured"].phase_speed, names["monthly_shift"](names["waves"]())
+    assert 3 < plain.mean() < 5  # what an independent analysis of these maps found
+    assert speed.count() >= 2
+    assert abs(speed - plain).max() < 1
+
+
+def test_the_buoy_has_monthly_waves_with_the_wind_in_phase(run):
+    names = run("tao_buoy.md", "fit", skip=[".plot"])
+    spectrum = names["sst"].sel(time=names["season"]).ctw.spectrum(segment="120D")
+    assert 25 < spectrum.period[spectrum.power.argmax("frequency")] / 86400 < 35
+    fit = names["fit"]
+    assert abs(fit.slope - 0.02 / 2) < fit.slope_margin < fit.slope  # the paper's ranges
+    assert abs(names["lagged"].best_lag) < 3 * 86400
+
+
+def test_the_south_beach_hindcast_beats_the_local_wind(run):
+    names = run("tide_gauges.md", "series")
     for year in ("2018", "2019"):
         gauge, hindcast, wind = (
             names["series"][name].sel(time=year).to_series()

@@ -29,6 +29,8 @@ def served(tmp_path, monkeypatch):
 
     source = {"repository": "a/b", "commit": "c0", "sha256": hashlib.sha256(CONTENT).hexdigest()}
     sources = {name: source | {"path": f"data/{name}.txt"} for name in ("gauge", "lost", "changed")}
+    files = dict.fromkeys(("july.txt", "august.txt"), source["sha256"])
+    sources["maps"] = {"repository": "a/b", "commit": "c0", "path": "data", "files": files}
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         monkeypatch.setattr(tutorial, "_SERVER", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setattr(tutorial, "_sources", lambda: sources)
@@ -47,6 +49,14 @@ def test_a_file_is_downloaded_once_from_its_commit(served):
     assert tutorial.fetch("gauge").read_bytes() == CONTENT
     assert tutorial.fetch("gauge", download=False) == tutorial.fetch("gauge")
     assert served == ["/a/b/c0/data/gauge.txt"]
+
+
+def test_of_several_files_under_one_name_only_the_missing_are_downloaded(served, tmp_path):
+    (tmp_path / "july.txt").write_bytes(CONTENT)
+    with pytest.raises(FileNotFoundError, match=r"august\.txt is not on this machine"):
+        tutorial.fetch("maps", download=False)
+    assert tutorial.fetch("maps") == [tmp_path / "july.txt", tmp_path / "cache" / "august.txt"]
+    assert served == ["/a/b/c0/data/august.txt"]
 
 
 def test_the_users_folder_comes_first_and_is_checked(served, tmp_path):
@@ -69,7 +79,9 @@ def test_a_failed_download_says_what_to_do_and_leaves_nothing(served, tmp_path, 
 def test_the_checksums_are_those_of_the_real_files(shared, monkeypatch):
     monkeypatch.setenv("XCTW_DATA_DIR", str(shared("observations")))
     for name in tutorial.observations():
-        assert tutorial.fetch(name, download=False).parent == shared("observations")
+        found = tutorial.fetch(name, download=False)
+        paths = found if name == "monthly_altimetry" else [found]
+        assert {path.parent for path in paths} == {shared("observations")}
     with pytest.raises(ValueError, match="callao_gauge"):
         tutorial.fetch("callao")
     with pytest.raises(ValueError, match="not shipped"):

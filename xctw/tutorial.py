@@ -64,7 +64,7 @@ def observations() -> list[str]:
     return sorted(_sources())
 
 
-def fetch(name: str, *, download: bool = True) -> Path:
+def fetch(name: str, *, download: bool = True) -> Path | list[Path]:
     """Return the path of a file of **observations**, exactly as its makers published it.
 
     The folder named by the environment variable ``XCTW_DATA_DIR`` is tried first, then the user's
@@ -74,7 +74,8 @@ def fetch(name: str, *, download: bool = True) -> Path:
     Parameters
     ----------
     name : str
-        One of `observations`.
+        One of `observations`. ``"monthly_altimetry"`` is twelve files, and gives a list of their
+        paths, for `xarray.open_mfdataset`.
     download : bool, default True
         If False, never touch the network: a file that is not here is an error.
 
@@ -88,14 +89,20 @@ def fetch(name: str, *, download: bool = True) -> Path:
     >>> import xarray as xr, xctw
     >>> gauge = xr.open_dataset(xctw.tutorial.fetch("callao_gauge"))  # doctest: +SKIP
     """
-    with warnings.catch_warnings(action="ignore"):  # in a notebook, tqdm asks for widgets
-        import pooch
-
     if name not in observations():
         raise ValueError(f"there is no file {name!r}. Choose from: {', '.join(observations())}.")
     source = _sources()[name]
-    file, checksum = source["path"].rpartition("/")[2], source["sha256"]
     url = f"{_SERVER}/{source['repository']}/{source['commit']}/{source['path']}"
+    if "files" in source:
+        return [_file(f"{url}/{file}", sha, download) for file, sha in source["files"].items()]
+    return _file(url, source["sha256"], download)
+
+
+def _file(url: str, checksum: str, download: bool) -> Path:
+    with warnings.catch_warnings(action="ignore"):  # in a notebook, tqdm asks for widgets
+        import pooch
+
+    file = url.rpartition("/")[2]
     if (folder := os.environ.get("XCTW_DATA_DIR")) and (
         own := Path(folder).expanduser() / file
     ).is_file():
@@ -114,7 +121,7 @@ def fetch(name: str, *, download: bool = True) -> Path:
         raise FileNotFoundError(f"{file} could not be downloaded ({error}). {fix}") from error
 
 
-def _sources() -> dict[str, dict[str, str]]:
+def _sources() -> dict[str, dict[str, Any]]:
     return tomllib.loads((_FOLDER / "observations.toml").read_text(encoding="utf-8"))
 
 
