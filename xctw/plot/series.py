@@ -105,7 +105,7 @@ def hovmoller(
             _speed_line(axis, field, place, metres, *line)
         if ticks:
             axis.xaxis.set_major_formatter(ticks)
-            axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 10]))
+            axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 10], prune="upper"))
         date_ticks(axis.yaxis, time)
     return figure
 
