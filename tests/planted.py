@@ -72,3 +72,28 @@ def planted_array(modes, count, seed=0):
 
 def dropping_out(array, seed, share):
     return array.where(holes(xr.ones_like(array.v), seed, share).notnull())
+
+
+def tropics(count, lon, lat, **options):
+    """Zeros on (time, lat, lon), one a day."""
+    grid = {"time": clock(count, **options).time, "lat": np.asarray(lat), "lon": np.asarray(lon)}
+    return xr.DataArray(np.zeros((count, len(lat), len(lon))), grid)
+
+
+def zonal_wave(grid, planetary, days, odd=False):
+    """A wave of unit variance on the equator, eastward if ``planetary`` is positive."""
+    day = xr.DataArray(np.arange(grid.sizes["time"]), dims="time")
+    wave = np.sqrt(2) * np.cos(np.radians(planetary * (grid.lon % 360)) - 2 * np.pi * day / days)
+    return grid + wave * (grid.lat / 3 if odd else 1)
+
+
+def red_sea(grid, seed, memory=0.8, cells=(1.0, 1.0)):
+    """Noise of unit variance that is red in time, and over so many cells in lat and lon."""
+    values = red_noise(
+        seed, grid.sizes["time"], memory, lat=grid.lat.size, lon=grid.lon.size
+    ).values
+    for axis, length in enumerate(cells):
+        near = np.exp(-1 / length) if length else 0
+        start = (1 - np.sqrt(1 - near**2)) * values.take([0], axis)
+        values = lfilter([np.sqrt(1 - near**2)], [1, -near], values, axis, zi=start)[0]
+    return grid + np.moveaxis(values, -1, 0)

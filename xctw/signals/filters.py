@@ -1,6 +1,6 @@
-"""Symmetric filters in time, which shift no phase and invent no value."""
+"""Symmetric filters in time or by wavelength, which shift no phase and invent no value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,27 +8,29 @@ import xarray as xr
 from scipy import ndimage
 
 from xctw.conventions.clock import Span, in_words, span
-from xctw.conventions.constants import DAY, Array
+from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled
 from xctw.conventions.screening import without_fills
 from xctw.signals.gaps import bridged
 from xctw.signals.series import along_time, clock_of, steps_in
+from xctw.signals.weights import difference, lowpass_weights, tide_filter, weights_over
+from xctw.signals.zonal import by_wavelength, wavelength_in_metres
 
-_METHODS = ("cosine-lanczos", "running mean")
-_PERIODS_SPANNED = 3.5
 _HOUR = 3600.0
 
 
 def lowpass(
     series: xr.DataArray,
-    period: Span,
+    period: Span | None = None,
     *,
+    wavelength: float | None = None,
+    along: str | None = None,
     method: str = "cosine-lanczos",
     length: Span | None = None,
     max_gap: Span | None = None,
 ) -> xr.DataArray:
-    """Keep the periods longer than ``period``.
+    """Keep the periods longer than ``period``, or the waves longer than ``wavelength``.
 
     The result is NaN wherever the filter would reach past an end of the record or into a gap. The
     times must fall on even steps, and a missing record is a gap. Dask arrays stay lazy.
@@ -39,6 +41,12 @@ def lowpass(
         Where half the amplitude passes, as in ``"10D"``. Or a tide filter: ``"kundu"``, the one of
         Kundu, Allen and Smith (1975), which spans 121 h with half the power at 40 h; or
         ``"godin"``, running means of 24, 24 and 25 h.
+    wavelength : float, optional
+        Filter in space instead, passing half the amplitude at this length in m, true at each
+        latitude. Gaps and islands up to a quarter of it are bridged, and stay NaN. Each stretch of
+        water is mirrored at its ends, which spoils the result within half a wavelength of them.
+    along : str, optional
+        The even coordinate that ``wavelength`` is measured along. By default the longitude.
     method : {"cosine-lanczos", "running mean"}, default "cosine-lanczos"
         A running mean is ``period`` long, and passes nothing at that period.
     length : str or timedelta, optional
@@ -60,18 +68,24 @@ def lowpass(
     >>> tide.ctw.lowpass("godin").values[[0, 250]].round(3)
     array([nan,  1.])
     """
-    return _filtered(series, lambda step: _weights(period, step, method, length), max_gap, "low")
+    if _in_space([period], wavelength, along, length, max_gap):
+        return _by_wavelength(series, [wavelength], along, method, "low")
+    return _filtered(
+        series, lambda step: lowpass_weights(period, step, method, length), max_gap, "low"
+    )
 
 
 def highpass(
     series: xr.DataArray,
-    period: Span,
+    period: Span | None = None,
     *,
+    wavelength: float | None = None,
+    along: str | None = None,
     method: str = "cosine-lanczos",
     length: Span | None = None,
     max_gap: Span | None = None,
 ) -> xr.DataArray:
-    """Keep the periods shorter than ``period``: the series less its ``lowpass``.
+    """Keep what is shorter than ``period`` or ``wavelength``: the series less its ``lowpass``.
 
     The options, the ends and the gaps are as in ``lowpass``.
 
@@ -87,18 +101,22 @@ def highpass(
     >>> bool(abs(trend.ctw.highpass("61D", method="running mean")).max() < 1e-9)
     True
     """
+    if _in_space([period], wavelength, along, length, max_gap):
+        return _by_wavelength(series, [wavelength], along, method, "high")
 
     def weights(step: float) -> Array:
-        return _difference(np.ones(1), _weights(period, step, method, length))
+        return difference(np.ones(1), lowpass_weights(period, step, method, length))
 
     return _filtered(series, weights, max_gap, "high")
 
 
 def bandpass(
     series: xr.DataArray,
-    shortest: Span,
-    longest: Span,
+    shortest: Span | None = None,
+    longest: Span | None = None,
     *,
+    wavelength: Sequence[float] | None = None,
+    along: str | None = None,
     method: str = "cosine-lanczos",
     length: Span | None = None,
     max_gap: Span | None = None,
@@ -106,7 +124,8 @@ def bandpass(
     """Keep the periods from ``shortest`` to ``longest``: one ``lowpass`` less the other.
 
     The options, the ends and the gaps are as in ``lowpass``. A band narrower than an octave needs
-    a ``length`` above the default for its middle to pass whole.
+    a ``length`` above the default for its middle to pass whole. ``wavelength`` is a pair here, the
+    shortest and the longest.
 
     Returns
     -------
@@ -121,76 +140,45 @@ def bandpass(
     >>> round(wave.ctw.bandpass("10D", "60D").max().item(), 1)
     1.0
     """
+    if _in_space([shortest, longest], wavelength, along, length, max_gap):
+        if np.shape(wavelength) != (2,):  # type: ignore[arg-type]
+            raise ValueError(f"wavelength must be (shortest, longest), not {wavelength!r}.")
+        return _by_wavelength(series, wavelength, along, method, "band")  # type: ignore[arg-type]
     ends = [
-        _HOUR * 40 if _preset(period) else span(name, period)
+        _HOUR * 40 if tide_filter(period) else span(name, period)
         for name, period in (("shortest", shortest), ("longest", longest))
     ]
     if ends[0] >= ends[1]:
         raise ValueError(f"shortest, {shortest}, must be a shorter period than longest, {longest}.")
 
     def weights(step: float) -> Array:
-        return _difference(*(_weights(end, step, method, length) for end in (shortest, longest)))
+        return difference(
+            *(lowpass_weights(end, step, method, length) for end in (shortest, longest))
+        )
 
     return _filtered(series, weights, max_gap, "band")
 
 
-def _preset(period: object) -> str | None:
-    name = period.lower() if isinstance(period, str) else None
-    return name if name in ("kundu", "godin") else None
-
-
-def _weights(period: Span, step: float, method: str, length: Span | None) -> Array:
-    """Return the weights of a low-pass filter. They are symmetric, and sum to one."""
-    if method not in _METHODS:
-        raise ValueError(f"method must be one of {_METHODS}, not {method!r}.")
-    if preset := _preset(period):
-        if length is not None or method != _METHODS[0]:
-            raise ValueError(f"the filter {period!r} takes neither method= nor length=.")
-        return _tide_weights(preset, step)
-    steps = span('period (or "kundu" or "godin")', period) / step
-    if steps <= 2.001:
+def _in_space(
+    periods: list[Span | None], wavelength: object, along: object, *timely: object
+) -> bool:
+    """Tell whether the options ask for a filter by wavelength."""
+    if wavelength is None and (along is not None or any(one is None for one in periods)):
+        raise ValueError('give periods, as in "10D", or else wavelength= in m, with any along=.')
+    if wavelength is not None and any(one is not None for one in (*periods, *timely)):
         raise ValueError(
-            f"the period {period} is too short for a step of {in_words(step)}. It must be more "
-            "than two steps."
+            "wavelength= takes no period, length= or max_gap=. To filter in time too, call twice."
         )
-    if method == "running mean":
-        if length is not None:
-            raise ValueError("a running mean is as long as its period. Leave out length=.")
-        return _boxcar(steps)
-    reach = _PERIODS_SPANNED * steps if length is None else span("length", length) / step
-    if reach < 1.999 * steps:
-        raise ValueError(f"length, {length}, must be at least twice the period, {period}.")
-    return _cosine_lanczos(steps, reach / 2)
+    return wavelength is not None
 
 
-def _tide_weights(preset: str, step: float) -> Array:
-    day = round(DAY / step)
-    if day < 8 or abs(day * step / DAY - 1) > 1e-3:
-        raise ValueError(
-            f"the filter {preset!r} is for steps of 3h or less that divide a day, not "
-            f"{in_words(step)}. Give a period instead."
-        )
-    if preset == "kundu":  # half the amplitude at 0.7 cycles a day
-        return _cosine_lanczos(day / 0.7, 61 * day / 24)
-    return np.convolve(np.convolve(np.ones(day), np.ones(day)), _boxcar(25 * day / 24)) / day**2
-
-
-def _cosine_lanczos(period: float, half: float) -> Array:
-    reach = int(np.ceil(half - 1e-3)) - 1
-    k = np.arange(-reach, reach + 1)
-    weights = np.sinc(2 * k / period) * (1 + np.cos(np.pi * k / half))
-    return weights / weights.sum()
-
-
-def _boxcar(steps: float) -> Array:
-    reach = int(np.ceil(steps / 2 - 0.501))
-    weights = np.clip(steps / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
-    return weights / weights.sum()
-
-
-def _difference(first: Array, second: Array) -> Array:
-    size = max(len(first), len(second))
-    return np.pad(first, (size - len(first)) // 2) - np.pad(second, (size - len(second)) // 2)
+def _by_wavelength(
+    series: xr.DataArray, wavelengths: Sequence[object], along: str | None, method: str, band: str
+) -> xr.DataArray:
+    lengths = [wavelength_in_metres("wavelength", one) for one in wavelengths]
+    if (np.diff(lengths) <= 0).any():
+        raise ValueError(f"wavelength must be (shortest, longest), not {wavelengths!r}.")
+    return by_wavelength(series, lengths, along, lambda n: weights_over(n, method), band)
 
 
 def _filtered(

@@ -46,6 +46,13 @@ class Segments:
         """The frequencies above zero, in rad/s."""
         return 2 * np.pi * fft.rfftfreq(self.size, self.step)[1:]
 
+    @cached_property
+    def response(self) -> Array:
+        """The share of white noise's power that `transform` leaves at each frequency."""
+        line = np.linalg.qr(np.vander(np.arange(self.size), 2))[0].T
+        lost = (abs(fft.rfft(line * self.taper)[:, 1:]) ** 2).sum(axis=0) / (self.taper**2).sum()
+        return (1 - lost) / np.where(2 * np.arange(1, len(lost) + 1) == self.size, 2, 1)
+
     def coords(self) -> dict[Hashable, xr.Variable]:
         """Return the frequencies and the periods."""
         return {
@@ -60,11 +67,18 @@ class Segments:
         good the variance. With under half of the taper's weight known, the result is NaN.
         """
         known = np.isfinite(values)
-        time, values = anomalies(np.where(known, np.arange(self.size), np.nan)), anomalies(values)
-        trend = (time * values).sum(axis=-1) / (time**2).sum(axis=-1).clip(1e-9)
+        if known.all():  # one row of times then serves every series
+            known, values = np.ones(self.size, dtype=bool), values - values[..., :1]
+            values -= values.mean(axis=-1, keepdims=True)
+        else:
+            values = anomalies(values)
+        time = anomalies(np.where(known, np.arange(self.size), np.nan))
+        trend = np.einsum("...t,...t", time, values) / (time**2).sum(axis=-1).clip(1e-9)
         weight, whole = known @ self.taper**2, (self.taper**2).sum()
         scale = np.sqrt(2 / self.size / np.where(weight >= whole / 2, weight, np.nan))
-        waves = fft.rfft((values - trend[..., None] * time) * self.taper)[..., 1:]
+        values -= trend[..., None] * time
+        values *= self.taper
+        waves = fft.rfft(values)[..., 1:]
         if self.size % 2 == 0:  # the highest frequency has no negative twin
             waves[..., -1] /= np.sqrt(2)
         return waves * scale[..., None]

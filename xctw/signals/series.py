@@ -1,6 +1,6 @@
 """Checking labelled series, and laying out one or two of them as plain arrays."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,8 +20,8 @@ _PLACES = {"lon": 1e-3, "lat": 1e-3, "grid_x": 100.0, "grid_y": 100.0}
 _OFFSET = 0.02
 
 
-def clock_of(series: object, role: str) -> Clock:
-    """Return the times of ``series``, which must be a DataArray of real numbers."""
+def check_series(series: object, role: str) -> xr.DataArray:
+    """Return ``series``, which must be a DataArray of real numbers."""
     if not isinstance(series, xr.DataArray):
         raise TypeError(
             f"{role} must be a DataArray, not {type(series).__name__}. Pick one variable, as in "
@@ -29,6 +29,12 @@ def clock_of(series: object, role: str) -> Clock:
         )
     if series.dtype.kind not in "fiub":
         raise ValueError(f"{role} holds {series.dtype}, and must hold real numbers.")
+    return series
+
+
+def clock_of(series: object, role: str) -> Clock:
+    """Return the times of ``series``, which must be a DataArray of real numbers."""
+    series = check_series(series, role)
     clock = Clock.of(series, role)
     if not series.size:
         raise ValueError(f"{role} is empty: its sizes are {dict(series.sizes)}.")
@@ -55,17 +61,26 @@ def along_time(
     series: xr.DataArray, clock: Clock, function: Callable[[Array], Array], adjective: str
 ) -> xr.DataArray:
     """Apply a function of arrays with time last, and label the result. Dask arrays stay lazy."""
-    variable = series.variable.to_base_variable()
-    if variable.chunks:
-        variable = variable.chunk(dict.fromkeys(variable.dims, "auto") | {clock.dim: -1})
     result = xr.apply_ufunc(
         lambda values: function(without_fills(values)),
-        variable,
+        whole_along(series.variable.to_base_variable(), [clock.dim]),
         input_core_dims=[[clock.dim]],
         output_core_dims=[[clock.dim]],
         dask="parallelized",
         output_dtypes=[float],
-    ).transpose(*series.dims)
+    )
+    return filtered_like(series, result, adjective)
+
+
+def whole_along(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
+    """Return ``variable`` with ``dims`` in one chunk, if it is lazy."""
+    chunks = dict.fromkeys(variable.dims, "auto") | dict.fromkeys(dims, -1)
+    return variable.chunk(chunks) if variable.chunks else variable
+
+
+def filtered_like(series: xr.DataArray, result: xr.Variable, adjective: str) -> xr.DataArray:
+    """Give what a filter made of ``series`` its coordinates and units, and a new long name."""
+    result = result.transpose(*series.dims)
     name = series.attrs.get("long_name", series.name or "series")
     attrs = {"long_name": f"{adjective} {name}"}
     attrs |= {"units": series.attrs["units"]} if "units" in series.attrs else {}

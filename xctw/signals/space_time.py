@@ -12,7 +12,7 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import whole_number
-from xctw.signals.axes import axis_of
+from xctw.signals.axes import Axis, axis_of
 from xctw.signals.gaps import curved, resampled
 from xctw.signals.segments import Segments, gap_note
 from xctw.signals.series import clock_of, steps_in
@@ -103,7 +103,7 @@ def space_time_spectrum(
     shape = variable.shape[:-2]
     shrinking = axis.shrinking(series, others)
     y, shrinking = y * shrinking.max(), shrinking / shrinking.max()
-    taper = np.ones(len(y)) if axis.circle else hann(len(y))
+    taper = taper_of(axis)
     found = [
         _spectrum(
             lattice.spread(variable[k].values), y, segments, most, padding, taper, shrinking[k]
@@ -125,7 +125,7 @@ def space_time_spectrum(
     wavenumber = 2 * np.pi * fft.fftshift(fft.fftfreq(count, np.ptp(y) / (len(y) - 1)))
     wavelength = 2 * np.pi / np.where(wavenumber == 0, np.nan, wavenumber)
     scale = 1 / (np.diff(wavenumber)[0] * segments.frequency[0])
-    units = f"{squared(series.attrs.get('units', '1'))} / (rad m-1) / (rad s-1)"
+    units = density_units(series)
     variables = {
         name: xr.Variable(dims, scale * stacked(name), {"units": units, "long_name": long_name})
         for name, long_name in _PARTS.items()
@@ -152,9 +152,15 @@ class _Spectrum:
         return self.power - self.standing
 
 
-def hann(size: int) -> Array:
-    """Return the Hann window over ``size`` positions, none of which it drops."""
-    return np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
+def density_units(series: xr.DataArray) -> str:
+    """Return the units of the power of ``series`` by wavenumber and frequency."""
+    return f"{squared(series.attrs.get('units', '1'))} / (rad m-1) / (rad s-1)"
+
+
+def taper_of(axis: Axis) -> Array:
+    """Return the Hann window over the positions, or none for a circle, which has no ends."""
+    size = len(axis.order)
+    return np.ones(size) if axis.circle else np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
 
 
 def by_wavenumber(waves: np.ndarray, taper: Array, count: int, shrinking: float = 1) -> np.ndarray:
