@@ -108,7 +108,7 @@ class Maps:
         at, values = (self.plane.east, self.plane.north), np.ma.masked_invalid(self.values[k])
         ax.set_title(self.titles[k], fontsize="medium", loc="center")
         corners = [_corners(_corners(position).T).T for position in at]
-        norm, cmap = self.colours.norm, self.colours.cmap
+        norm, cmap = Normalize(*self.colours.get_clim()), self.colours.cmap
         drawn: list[Artist] = [
             ax.pcolormesh(*corners, values, cmap=cmap, norm=norm, rasterized=True)
         ]
@@ -121,7 +121,7 @@ class Maps:
             drawn += [
                 ax.contour(*at, z, np.multiply(levels, self.interval), colors="k", linewidths=width)
                 for z, levels, width in lines
-                if len(levels) and z.count()
+                if len(levels) and z.count() and z.min() < levels[-1] * self.interval
             ]
         return drawn + self._arrows(ax, k, key)
 
@@ -132,7 +132,7 @@ class Maps:
         steps = [max(size // n, 1) for size, n in zip(self.plane.east.shape, counts, strict=True)]
         some = tuple(slice(step // 2, None, step) for step in steps)
         u, v = (np.ma.masked_invalid(part[(slice(None), *some)]) for part in self.arrows)
-        longest = float(np.hypot(u, v).filled(0).max())
+        longest = float(np.ma.filled(np.hypot(u, v), 0).max())
         if not longest:
             return []
         quiver = ax.quiver(

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 _DPI = 80
-_COLOURS = 65  # odd, so that zero has its own
+_COLOURS = 41  # odd, so that zero has its own
 _GREYS = (0, 45, 90, 135, 178, 215, 255)
 
 

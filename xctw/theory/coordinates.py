@@ -1,0 +1,208 @@
+"""Orthogonal coordinates that follow a smooth eastern boundary."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
+from scipy.interpolate import BSpline, make_interp_spline
+
+from xctw.conventions import names
+from xctw.conventions.constants import Array
+from xctw.conventions.flags import warn_notes
+from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.units import positive_number, si_values
+from xctw.theory.wave_parameters import parameter
+
+#: The most that the coast may turn from one point to the next, in radians.
+_SHARPEST = 0.3
+#: The share by which the third derivative may change when every second point is left out.
+_DOUBT = 0.1
+#: A third derivative, in 1/m², too small to bend any wave.
+_STRAIGHT = 1e-14
+#: The largest log b that still leaves room to compute with b in float64.
+_WIDEST = 300.0
+
+
+def cape_coast(
+    *, length: float = 80e3, width: float = 80e3, y: ArrayLike | None = None
+) -> xr.Dataset:
+    """Return a north–south coast with a cape that points west: x = −length exp(−y² / 2 width²).
+
+    Parameters
+    ----------
+    length : float, default 80e3
+        How far the cape juts out, in m. Zero gives a straight coast.
+    width : float, default 80e3
+        The distance in m from the cape's axis to its steepest flanks. The defaults make b about
+        40 at 300 km west of the tip, as in Sirven, Mignot and Crépon (2019), who give no formula.
+    y : array, optional
+        Metres north of the tip. By default they span five widths, and 400 km or more, each way.
+
+    Returns
+    -------
+    Dataset
+        ``x``, in metres **east**, on ``y``, in metres **north**. The sea is to the west.
+
+    Examples
+    --------
+    >>> import xctw
+    >>> float(xctw.theory.cape_coast().x.min())
+    -80000.0
+    """
+    length = positive_number("length", _metres("length", length), "metres", zero=True)
+    width = positive_number("width", _metres("width", width), "metres")
+    if width < 1e3:
+        raise ValueError(f"width={width:g} is too narrow for a cape. It is in metres.")
+    if y is None:
+        end = max(5 * width, 400e3)
+        step = min(width / 20, 0.2 * width**2 / max(length, 1))
+        y = np.linspace(-end, end, 2 * int(np.ceil(end / step)) + 1)
+    north = np.atleast_1d(parameter("y", y, "length", "cape y").values)
+    east = -length * np.exp(-0.5 * (north / width) ** 2)
+    return xr.Dataset(
+        {"x": labelled("cape x", ("y",), east)},
+        {"y": labelled("cape y", ("y",), north)},
+        result_attrs("cape coast", length=length, width=width),
+    )
+
+
+def coast_coordinates(
+    coast: xr.Dataset | xr.DataArray, *, extent: float = 400e3, spacing: float = 5e3
+) -> xr.Dataset:
+    """Return orthogonal coordinates X and Y in which an eastern boundary is the line X = 0.
+
+    Lines of constant X = x − x_coast(y) are copies of the coast, shifted west. Lines of constant Y
+    cross them at right angles, and Y is the y at which they meet the coast. A step (dX, dY) has
+    the length √(a²dX² + b²dY²) (Sirven, Mignot and Crépon 2019, section 4.1).
+
+    **These are the paper's axes**: x is east, y is north, and X is negative at sea. Elsewhere in
+    xctw x points offshore, like −X, and y the way the waves travel, like Y in the northern
+    hemisphere and −Y in the southern.
+
+    Parameters
+    ----------
+    coast : Dataset or DataArray
+        ``x`` on the coordinate ``y``, in m, with the sea to the west, as from `cape_coast`. Its
+        third derivative is used, so smooth a real coastline first. Where a line of constant Y
+        runs past an end, the coast is taken to go straight on, with a warning.
+    extent, spacing : float, default 400e3 and 5e3
+        How far west of the coast to go, and the largest step in X, in m.
+
+    Returns
+    -------
+    Dataset
+        On the coast's ``y`` and on ``across`` (X), with the position ``x``: ``along`` (Y), ``a``,
+        ``b``, the coast's ``tilt`` in radians clockwise from north, and the two terms that bend
+        waves, ``stretch_across`` = ∂(b/a)/∂X / b and ``stretch_along`` = ∂(a/b)/∂Y / a, in 1/m.
+        The points are evenly spread over the map, which those of a grid in Y would not be.
+
+    Examples
+    --------
+    >>> import xctw
+    >>> grid = xctw.theory.coast_coordinates(xctw.theory.cape_coast())
+    >>> round(float(grid.b.sel(y=0, across=-300e3)), 1)
+    42.5
+    """
+    y, x = _points(coast)
+    extent = positive_number("extent", _metres("extent", extent), "metres")
+    spacing = positive_number("spacing", _metres("spacing", spacing), "metres")
+    if not 1 <= extent / spacing <= 1e4:
+        raise ValueError(
+            f"extent={extent:g} must be 1 to 10,000 times spacing={spacing:g}. Both are in metres."
+        )
+    curve = _curve(y, x)
+    slope, bend = curve(y, 1), curve(y, 2)
+    west = np.linspace(0, extent, int(np.ceil(extent / spacing - 1e-9)) + 1)
+    along, log_crowding, gradient = _feet(curve, y, west)
+    if abs(log_crowding).max() > _WIDEST:
+        raise ValueError(
+            f"b passes 1e130 within extent={extent:g} m of so sharp a coast. Make extent smaller."
+        )
+    # A line that only creeps past an end, where the coast is all but straight, alters nothing.
+    if count := np.count_nonzero((along < 2 * y[0] - y[1]) | (along > 2 * y[-1] - y[-2])):
+        note = f"the coast was continued straight past its ends for {count} of {along.size} points"
+        warn_notes("coast_coordinates", [note], " There `along` lies outside the range of y.")
+
+    a, both = 1 / np.hypot(1, slope), ("y", "across")
+    stretch = a[:, None] * (gradient - (2 * slope * bend * a**2)[:, None])
+    variables = {
+        "along": labelled("cape along", both, along),
+        "a": labelled("cape a", both, a[:, None].repeat(west.size, 1)),
+        "b": labelled("cape b", both, np.exp(-log_crowding) / a[:, None]),
+        "tilt": labelled("cape tilt", ("y",), np.arctan(slope)),
+        "stretch_across": labelled("cape stretch_across", ("y",), -bend * a),
+        "stretch_along": labelled("cape stretch_along", both, stretch),
+    }
+    coords = {
+        "y": labelled("cape y", ("y",), y),
+        "across": labelled("cape across", ("across",), 0 - west),
+        "x": labelled("cape x", both, x[:, None] - west),
+    }
+    return xr.Dataset(variables, coords, result_attrs("coast coordinates"))
+
+
+def _metres(name: str, value: float) -> float:
+    if isinstance(value, xr.DataArray) and value.size == 1:
+        return si_values(value.rename(name), "length").item()
+    return value
+
+
+def _points(coast: xr.Dataset | xr.DataArray) -> tuple[Array, Array]:
+    """Return y and x in metres, from south to north."""
+    fix = 'Pass the result of cape_coast(), or xr.Dataset({"x": ("y", x)}, {"y": y}), in metres.'
+    if isinstance(coast, xr.DataArray):
+        coast = coast.to_dataset(name="x")
+    names.require_names(coast, ("x", "y"), "the coast", fix)
+    if coast["x"].ndim != 1 or coast["x"].dims != coast["y"].dims:
+        raise ValueError(f"the coast's x lies on {coast['x'].dims}, and must be one line. {fix}")
+    y, x = (si_values(coast[name], "length") for name in "yx")
+    if not np.isfinite([x, y]).all() or y.size < 16 or abs(np.sign(np.diff(y)).sum()) < y.size - 1:
+        raise ValueError(
+            "the coast needs 16 points or more, none missing, in order of y and with one x for "
+            "each y. It cannot double back."
+        )
+    if np.ptp(y) < 5e3:
+        raise ValueError(f"the coast is {np.ptp(y):g} m long. Give x and y in metres.")
+    return np.sort(y), x[np.argsort(y)]
+
+
+def _curve(y: Array, x: Array) -> BSpline:
+    """Return a spline through the coast, if its points fix the derivatives that are needed."""
+    curve, sparse = (make_interp_spline(y[::n], x[::n] - x[0], k=7) for n in (1, 2))
+    turns, third = abs(np.diff(np.arctan(curve(y, 1)))), curve(y[:-1], 3)
+    doubt = abs(sparse(y[:-1], 3) - third) / (_DOUBT * abs(third).max() + _STRAIGHT)
+    faults = np.maximum(turns / _SHARPEST, doubt)
+    if faults.max() > 1:
+        raise ValueError(
+            f"the coast is rough, or turns too sharply for its points, near y = "
+            f"{y[faults.argmax()]:g} m. Smooth it (even rounding to a metre may be too rough), or "
+            "give it on closer points."
+        )
+    return curve
+
+
+def _feet(curve: BSpline, y: Array, west: Array) -> Array:
+    """Return Y, log ∂Y/∂y and the y derivative of that, on (y, west).
+
+    Going east along a line of constant Y, dy/dX = −s/(1 + s²), where s is the coast's slope. That
+    does not depend on X, so one integration from each y gives its foot for every distance.
+    """
+
+    def rates(_: float, state: Array) -> Array:
+        foot, log_crowding, _gradient = state.reshape(3, -1)
+        at = foot.clip(y[0], y[-1])
+        s, s1, s2 = (curve(at, order) for order in (1, 2, 3))
+        q, within = 1 + s**2, abs(at - foot) < y[1] - y[0]
+        first = s1 * (1 - s**2) / q**2
+        second = s2 * (1 - s**2) / q**2 + 2 * s * s1**2 * (s**2 - 3) / q**3
+        crowding = np.exp(np.minimum(log_crowding, _WIDEST))
+        return -np.concatenate([s / q, within * first, within * second * crowding])
+
+    start = np.concatenate([y, np.zeros(2 * y.size)])
+    floors = np.repeat([1e-4, 1e-9, 1e-13], y.size)
+    path = solve_ivp(rates, (0, west[-1]), start, t_eval=west, rtol=1e-9, atol=floors)
+    if not path.success:
+        raise ValueError(
+            f"the lines across this coast cannot be traced ({path.message}). Smooth it."
+        )
+    return path.y.reshape(3, y.size, west.size)
