@@ -1,6 +1,16 @@
 """The units and long name of every label, in one table for each subject."""
 
-from xctw.conventions.vocabulary import air, cape, core, equator, layers, relaxation
+from xctw.conventions.vocabulary import (
+    air,
+    cape,
+    core,
+    dispersion,
+    equator,
+    layers,
+    relaxation,
+    scattering,
+)
 
-TABLES = [subject.LABELS for subject in (air, cape, equator, layers, relaxation, core)]
+_SUBJECTS = (air, cape, dispersion, equator, layers, relaxation, scattering, core)
+TABLES = [subject.LABELS for subject in _SUBJECTS]
 LABELS = {label: entry for table in TABLES for label, entry in table.items()}
