@@ -10,7 +10,7 @@ import pytest
 from planted import DAY, red_sea, tropics, zonal_wave
 from threadpoolctl import threadpool_limits
 
-import xctw  # noqa: F401
+from xctw.signals.segments import Segments
 
 pytestmark = pytest.mark.benchmark
 
@@ -28,12 +28,17 @@ def tasks(shape):
     )
 
 
-def test_agreement():
+def test_agreement(monkeypatch):
+    # Our Hann window is the periodic one, and theirs the symmetric.
+    monkeypatch.setattr(Segments, "taper", np.hanning(96))
     # A whole number of half segments, so that both lay them out alike.
     field, ours, theirs = tasks((1440, 13, 144))
     # PyWKSpectra leaves out the equator's row, and takes out all periods beyond a segment.
-    ours, theirs = ours(field.where(field.lat != 0)), theirs().isel(frequency=slice(2, -1))
-    ours = ours.swap_dims(wavenumber="planetary_wavenumber").isel(frequency=slice(2, -1))
+    ours, inner = ours(field.where(field.lat != 0)), {"frequency": slice(3, -2)}
+    # Its output shows that it also passes the power itself once through 1-2-1 in frequency.
+    ours["power"] = sum(ours.power.shift(frequency=k) for k in (-1, 0, 0, 1)) / 4
+    ours["power_ratio"] = ours.power / ours.background
+    ours, theirs = ours.swap_dims(wavenumber="planetary_wavenumber")[inner], theirs()[inner]
     ours = ours.sel(planetary_wavenumber=theirs.wavenumber.values).transpose(
         ..., "frequency", "planetary_wavenumber"
     )
@@ -43,7 +48,7 @@ def test_agreement():
     ratio = ours.power_ratio.values / np.array([theirs[f"{part}_normalized"] for part in parts])
     off, apart = abs(power / np.median(power) - 1), abs(ratio - 1)
     print(
-        f"\nBut for its units, the power differs by {np.median(off):.2%} (median) and "
+        f"\nBut for its units, the power differs by {np.median(off):.3%} (median) and "
         f"{off.max():.2%} at most; the ratio to the background by {np.median(apart):.1%} and "
         f"{apart.max():.0%}"
     )

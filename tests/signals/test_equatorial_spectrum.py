@@ -92,6 +92,14 @@ def test_red_noise_is_rarely_significant(cells, level):
     assert_allclose(false_alarms(LON, cells, 1, level=level).mean(), 1 - level, rtol=0.35)
 
 
+def test_periods_that_went_with_the_seasons_are_not_tested():
+    noise = holes(red_sea(tropics(365, LON[:30], LAT), 0, memory=0), 0, 0.02)
+    spectrum = noise.ctw.wave_filter(period=("3D", None)).ctw.wheeler_kiladis(segment="365D")
+    ratio = spectrum.power_ratio.mean(["symmetry", "wavenumber"])
+    assert ratio[:2].isnull().all()
+    assert_allclose(ratio[3:9], 1, atol=0.3)
+
+
 def test_an_imitation_of_oisst_stays_lazy(tmp_path):
     field = holes(with_land(sea()), 0, 0.05).reindex(lon=np.arange(0, 360, 2.0))
     field = field.expand_dims(zlev=[0.0], axis=1).astype("float32").assign_attrs(units="Celsius")

@@ -1,5 +1,6 @@
 """Speeds and spectra along parallels and meridians."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -43,6 +44,13 @@ def test_windows_and_meridians():
     assert_allclose(south.ctw.propagation_speed().phase_speed, SPEED, rtol=0.01)
     found = wave.ctw.propagation_speed(reference={"longitude": 190})
     assert abs(found.best_lag.sel(longitude=-170)) < 1
+
+
+def test_the_figure_of_a_pattern_has_its_peaks_on_the_line():
+    figure = train(40.0, 70).ctw.propagation_speed().ctw.plot.lag_correlation()
+    km, days = figure.axes[0].lines[0].get_data()
+    assert_allclose(km * 1e3 / (days * DAY), SPEED, rtol=0.01)
+    plt.close(figure)
 
 
 def test_eddies_drift_west_off_senegal(shared):

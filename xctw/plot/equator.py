@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -80,7 +81,7 @@ def wheeler_kiladis(
     if np.size(axes) != 2:  # type: ignore[arg-type]
         raise ValueError("axes must be two Axes, as from plt.subplots(1, 2).")
     top = max(float(spectrum["power_ratio"].fillna(0).max()), 1.5)
-    style = {"cmap": "YlOrRd", "vmin": 1, "vmax": top, "shading": "nearest", "rasterized": True}
+    style = {"cmap": "YlOrRd", "norm": LogNorm(1, top), "shading": "nearest", "rasterized": True}
     for axis, symmetry in zip(axes, ("antisymmetric", "symmetric"), strict=True):
         ratio, significant = (
             only_dims(part.sel(symmetry=symmetry), "frequency", "wavenumber").values
@@ -105,7 +106,10 @@ def wheeler_kiladis(
         _curves(axes, waves, northward)
     figure = axes[0].figure.figure
     label = "Power / background (pale: not significant)"
-    figure.colorbar(image, ax=list(axes), label=label, pad=0.02)
+    ticks = [tick for tick in (1, 1.2, 1.5, 2, 3, 5, 10, 20, 50) if tick <= top]
+    figure.colorbar(
+        image, ax=list(axes), label=label, pad=0.02, ticks=ticks, format="%g"
+    ).minorticks_off()
     return figure
 
 
@@ -134,7 +138,7 @@ def _curves(axes: Sequence[Axes], waves: xr.Dataset, northward: bool) -> None:
         for curve, style in zip(curves, styles, strict=True):
             axis.plot(k, curve, label=f"_{name}", **style)
         if len(shown := np.flatnonzero(curves[0] < 0.92 * axis.get_ylim()[1])):
-            at = shown[len(shown) // 12 if family == "rossby" else len(shown) * 3 // 4]
+            at = shown[len(shown) // 6 if family == "rossby" else len(shown) * 3 // 4]
             place = {"xytext": (-2, 3), "textcoords": "offset points", "ha": "right"}
             axis.annotate(name, (k[at], curves[0, at]), fontsize="small", **place)
     lines = [Line2D([], [], **style) for style in styles]  # type: ignore[arg-type]

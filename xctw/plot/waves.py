@@ -27,7 +27,8 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
 
     The Dataset comes from ``lag_correlation`` or ``propagation_speed``. There is a panel for each
     mode. What is not significant is pale, dots mark the best lags, and the dashed line is the fit.
-    A single pair of series gives a curve, with the threshold dotted.
+    A single pair of series gives a curve, with the threshold dotted. The speed of a pattern gives
+    correlation against shift and lag.
 
     Parameters
     ----------
@@ -47,6 +48,8 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
     >>> figure = sections.sea_level.isel(x=0).ctw.propagation_speed().ctw.plot.lag_correlation()
     """
     fix = "Draw the result of lag_correlation, or of propagation_speed without window=."
+    if "best_distance" in result:
+        return _shifts(result, ax)
     names.require_names(result, ("correlation", "threshold", "best_lag", "lag"), "the Dataset", fix)
     if not set(result["best_lag"].dims) - {"mode"}:
         return _curves(result, ax)
@@ -76,6 +79,21 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
             axis.yaxis.set_major_formatter(ticks)
     axes[0].set_ylabel(label)
     figure.colorbar(image, ax=list(axes), label="Correlation", pad=0.02)
+    return figure
+
+
+def _shifts(result: xr.Dataset, ax: Axes | None) -> Figure:
+    r = only_dims(result["correlation"], "lag", "shift").values
+    figure, ax = one_panel(ax, (5.5, 4.5))
+    days, km = result["lag"].values / DAY, only_dims(result["distance"], "shift").values / 1e3
+    image = ax.pcolormesh(km, days, r, cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True)
+    best = only_dims(result["best_distance"], "lag").values / 1e3
+    speed, error = (result[name].values.item() for name in ("phase_speed", "phase_speed_error"))
+    ax.plot(best, days, "o", color="gold", markeredgecolor="k", markersize=4)
+    ax.plot(speed * days * DAY / 1e3, days, "k--", linewidth=1)
+    ax.set(xlabel="Shift (km)", ylabel="Lag (days)", xlim=km[[0, -1]])
+    ax.set_title(f"{speed:.3g} ± {error:.2g} m/s", fontsize="medium")
+    figure.colorbar(image, ax=ax, label="Correlation", pad=0.02)
     return figure
 
 

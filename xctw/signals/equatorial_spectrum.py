@@ -72,7 +72,8 @@ def wheeler_kiladis(
         ratio; ``significant``, 1 or 0; and ``degrees_of_freedom``. The sum of ``power`` times the
         two spacings is the variance. ``wavenumber`` is in rad/m on the equator and **positive
         eastward**; ``planetary_wavenumber``, ``cycles_per_km``, ``wavelength`` (m) and ``period``
-        (s) come too. ``missing_fraction`` counts the gaps, and not the land.
+        (s) come too. ``missing_fraction`` counts the gaps, and not the land. Periods that
+        went wholly with the seasonal cycle have no background.
 
     Warns
     -----
@@ -213,11 +214,14 @@ class _Plan:
         segments = self.segments.freedom(used)[each] / 2
         scatter = over(square, mean**2) - 1
         freedom = 2 * segments * independent_rows(scatter, segments, np.asarray(rows)[each], passes)
-        # Detrending weakens the longest period, which must not make its neighbours stand out.
-        smooth = smoothed(mean / self.segments.response, passes) * self.segments.response
+        # The longest periods lost power with the seasons, which must not make the next stand out.
+        response = self.segments.response(self.basis)
+        kept = np.flatnonzero(response > 0.1)
+        nearest = kept[np.searchsorted(kept, np.arange(len(response))).clip(max=len(kept) - 1)]
+        white = (mean / response.clip(0.1))[..., nearest]
+        smooth, tapers = smoothed(white, passes), (self.taper, self.segments.taper)
+        threshold = least_ratio(over(white, smooth), freedom, level, passes, tapers)
+        smooth = (smooth + np.flip(smooth, -3)) / 2 if shared else smooth
+        smooth = smooth * np.where(response > 0.1, response, np.nan)
         ratio = over(mean, smooth)
-        threshold = least_ratio(ratio, freedom, level, passes, (self.taper, self.segments.taper))
-        if shared:
-            smooth = 0 * smooth + smooth.mean(axis=-3, keepdims=True)
-            ratio = over(mean, smooth)
         return mean, smooth, ratio, threshold, freedom, count

@@ -46,12 +46,16 @@ class Segments:
         """The frequencies above zero, in rad/s."""
         return 2 * np.pi * fft.rfftfreq(self.size, self.step)[1:]
 
-    @cached_property
-    def response(self) -> Array:
-        """The share of white noise's power that `transform` leaves at each frequency."""
+    def response(self, removed: Array) -> Array:
+        """Return the share of white noise's power that is left at each frequency.
+
+        The whole record has lost its fit to the orthonormal columns ``removed``.
+        """
         line = np.linalg.qr(np.vander(np.arange(self.size), 2))[0].T
         lost = (abs(fft.rfft(line * self.taper)[:, 1:]) ** 2).sum(axis=0) / (self.taper**2).sum()
-        return (1 - lost) / np.where(2 * np.arange(1, len(lost) + 1) == self.size, 2, 1)
+        left = (1 - lost) / np.where(2 * np.arange(1, len(lost) + 1) == self.size, 2, 1)
+        gone = self.transform(removed.T[:, self.starts[:, None] + np.arange(self.size)])
+        return left - (abs(gone) ** 2).sum(axis=0).mean(axis=0) * self.size / 2
 
     def coords(self) -> dict[Hashable, xr.Variable]:
         """Return the frequencies and the periods."""

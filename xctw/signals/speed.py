@@ -70,7 +70,8 @@ def propagation_speed(
         ``best_correlation`` and ``fitted_lag``.
 
         For a pattern, without ``window``, it has ``correlation`` on ``lag`` and ``shift`` (in
-        positions), and each lag's ``best_distance`` (m) and ``best_correlation``.
+        positions, with ``distance`` in m), and each lag's ``best_distance`` and
+        ``best_correlation``.
 
     Warns
     -----
@@ -120,6 +121,10 @@ def propagation_speed(
             "lag": labelled("lag", ("lag",), steps * lattice.step),
             "shift": labelled("pattern shift", ("shift",), np.arange(-widest, widest + 1)),
         }
+        spacing = axis.shrinking(series, others)[..., None] * axis.spacing
+        coords["distance"] = labelled(
+            "shift distance", (*others, "shift"), spacing * coords["shift"].values
+        )
     else:
         firsts = varies.argmax(axis=1) if chosen is None else np.full(len(values), chosen)
         found = by_reference(values, places, window, firsts, reach, lattice.step, level)

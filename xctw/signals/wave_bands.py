@@ -72,7 +72,7 @@ def wave_filter(
     -------
     DataArray
         On the same grid and in the same units, and NaN where the field is. If there are gaps, or
-        the field is lazy, the coordinate ``missing_fraction`` counts them.
+        the field is lazy, the coordinate ``filled_fraction`` counts them.
 
     Warns
     -----
@@ -141,7 +141,7 @@ def wave_filter(
     result = filtered_like(field, kept, name)
     share = missing.sum() / water.sum().clip(1)
     if field.chunks or share > 0:
-        result.coords["missing_fraction"] = labelled("missing_fraction", (), share.data)
+        result.coords["filled_fraction"] = labelled("filled_fraction", (), share.data)
     if not field.chunks and share > 0:
         notes.append(
             f"{100 * float(share):.2g}% of the values are missing: short gaps were bridged, and "
