@@ -9,12 +9,17 @@ import numba
 from xctw import progress
 
 
+def worker_count(workers: int | None) -> int:
+    """Return the number of threads asked for, or by default one for each core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return workers or min(cores or 1, numba.config.NUMBA_NUM_THREADS)
+
+
 def run_all(
     call: str, task: Callable[[int], None], total: int, workers: int | None, unit: str
 ) -> None:
     """Call ``task`` for every number below ``total``, with a progress bar if that takes long."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(workers or min(cores or 1, numba.config.NUMBA_NUM_THREADS), total)
+    workers = min(worker_count(workers), total)
     waiting = iter(range(total))
     with progress.bar(call, total, unit) as bar:
 

@@ -1,5 +1,10 @@
 from .isentropic import layer_modes as layer_modes
 from .layer_waves import layer_kelvin_waves as layer_kelvin_waves
+from .layered.basins import basin as basin
+from .layered.channel import layer_channel as layer_channel
+from .layered.ocean import shallow_water as shallow_water
+from .layered.winds import steady_wind as steady_wind
+from .layered.winds import wind_burst as wind_burst
 from .pulse import pressure_pulse as pressure_pulse
 from .relaxation import relaxation_stability as relaxation_stability
 from .slab import relaxed_slab as relaxed_slab

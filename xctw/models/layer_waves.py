@@ -119,11 +119,11 @@ def _with_axes(modes: xr.Dataset) -> xr.Dataset:
     return modes
 
 
-def _at_coast(pressure: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
-    """Return the anomaly at the wall in Pa, checked, and what is to be said of it."""
-    pressure = at_wall(with_time(pressure, "pressure")).rename("pressure")
+def checked_anomaly(pressure: xr.DataArray) -> xr.DataArray:
+    """Return the anomaly of the pressure aloft in Pa, on a dimension ``time``."""
+    pressure = with_time(pressure, "pressure").rename("pressure")
     clock = clock_of(pressure, "pressure")
-    pressure, notes = to_si(pressure, "pressure").compute(), []
+    pressure = to_si(pressure, "pressure").compute()
     if clock.lattice().size != pressure.sizes["time"] or pressure.isnull().any():
         raise ValueError(
             "pressure has NaN or missing times, which would spoil every wave after them. Fill "
@@ -134,6 +134,12 @@ def _at_coast(pressure: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
             f"pressure reaches {strongest:.6g} Pa, and must be an anomaly. Subtract the modes' "
             'pressure_aloft, and check its attrs["units"] and its fill values.'
         )
+    return pressure
+
+
+def _at_coast(pressure: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
+    """Return the anomaly at the wall in Pa, checked, and what is to be said of it."""
+    pressure, notes = checked_anomaly(at_wall(with_time(pressure, "pressure"))), []
     if "x" in pressure.coords and (off := np.abs(si_values(pressure["x"], "length")).min()) > _NEAR:
         notes.append(f"the pressure {off / 1e3:.0f} km from the wall was taken as that at the wall")
     return pressure, notes

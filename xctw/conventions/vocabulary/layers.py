@@ -1,3 +1,30 @@
 """Labels of the shallow-water models."""
 
-LABELS: dict[str, tuple[str, str]] = {}
+LABELS = {
+    "mesh lon": ("degrees_east", "longitude"),
+    "mesh lat": ("degrees_north", "latitude"),
+    "mesh lon_u": ("degrees_east", "longitude of the u points"),
+    "mesh lat_v": ("degrees_north", "latitude of the v points"),
+    "mesh x": ("m", "distance eastward"),
+    "mesh y": ("m", "distance northward"),
+    "mesh x_u": ("m", "distance eastward of the u points"),
+    "mesh y_v": ("m", "distance northward of the v points"),
+    "cell area": ("m2", "area of the cell"),
+    "sea mask": ("1", "1 in the water and 0 on land"),
+    "elapsed": ("s", "time since the first run began"),
+    "layer thickness": ("m", "layer thickness"),
+    "layer thickness anomaly": ("m", "thickness anomaly"),
+    "rest thickness": ("m", "layer thickness at rest"),
+    "eastward current": ("m s-1", "eastward current"),
+    "northward current": ("m s-1", "northward current"),
+    "channel wind": ("m s-1", "wind toward the wall"),
+    "surface stress": ("N m-2", "wind stress"),
+    "stress component": ("1", "direction of the component"),
+    "mean eastward stress": ("N m-2", "mean eastward wind stress"),
+    "mean northward stress": ("N m-2", "mean northward wind stress"),
+    "sponge rate": ("s-1", "rate of damping in the sponge"),
+    "restart_thickness": ("m", "layer thickness at the last two steps"),
+    "restart_u": ("m s-1", "eastward current at the last two steps"),
+    "restart_v": ("m s-1", "northward current at the last two steps"),
+    "restart_elapsed": ("s", "time of the last step since the first run began"),
+}

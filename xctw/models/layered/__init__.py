@@ -1,0 +1,1 @@
+"""Shallow layers on a C grid: the reduced-gravity ocean, and the layered atmosphere."""

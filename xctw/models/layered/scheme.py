@@ -1,0 +1,281 @@
+"""Sadourny's (1975) enstrophy-conserving scheme for one layer, by leapfrog steps in place.
+
+A row of the state holds h, u on the cells' west faces and v on their south faces, at this step and
+the last. The fluxes, the potential vorticity and the Bernoulli function live only in two rows of
+scratch, and everything that a row needs of its neighbours passes through those. So rows can be
+overwritten as the sweep goes north, and the next step can follow one row behind, while the data
+are still in the cache.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xctw.conventions.constants import Array
+from xctw.jit import helper, kernel
+from xctw.models.layered.pointers import eastward, no_overlap, row
+
+#: The fields of the state, and their values one step before.
+H, U, V, OLD_H, OLD_U, OLD_V = range(6)
+#: The metrics of a row: the cells' width, and the width and f along their south faces.
+WIDTH, FACE_WIDTH, CORIOLIS = range(3)
+#: The bits of a cell's code. The lowest three count the wet cells at its south-west corner.
+CORNER, OPEN_WEST, OPEN_SOUTH, WET = 7, 8, 16, 32
+#: The column of the first cell. Before it stand a ghost cell and a spare.
+FIRST = 2
+#: Rows are padded to whole vectors of this many numbers, and one more.
+VECTOR = 8
+
+# The scratch: at a row's own latitude, and then along its north faces.
+_EAST, _HEAD, _NORTH, _VORTICITY, _SHEAR, _PER_H = range(6)
+SCRATCH_FIELDS = 6
+
+Row = Any  # a pointer to the numbers of one field in one row
+
+
+class Setting(NamedTuple):
+    """The numbers of a layer and its grid, in SI."""
+
+    gravity: float
+    viscosity: float
+    drag: float
+    linear_thickness: float  # zero for the nonlinear equations
+    least_thickness: float
+    dy: float
+    period: int  # the number of columns if the rows close on themselves, and else zero
+
+
+class Fields(NamedTuple):
+    """What is given on the grid, as (row, field, column). A single row of zeros means none."""
+
+    stress: Array  # over density, on the u and the v faces; then the change of each in a step
+    sponge: Array  # the share of the anomalies of h, u and v that a step removes; then h at rest
+    potential: Array  # added to gravity × h
+
+
+class _Step(NamedTuple):
+    elapsed: float
+    leap: float
+    smoothing: float
+
+
+@kernel
+def advance(
+    state: Array,
+    offset: int,
+    rows: tuple[int, int],
+    code: NDArray[np.uint8],
+    metrics: Array,
+    fields: Fields,
+    setting: Setting,
+    scratch: Array,
+    steps: int,
+    elapsed: float,
+    leap: float,
+    smoothing: float,
+) -> tuple[int, int, int]:
+    """Take ``steps`` steps in ``rows``, and return the step, row and column of the first fault.
+
+    ``state`` starts at the grid's row ``offset``, and must reach ``steps`` rows beyond ``rows`` or
+    else to the grid's edge. ``elapsed`` counts the steps since the stress was as given, and
+    ``leap`` is the time from the old level to the new. Without a fault, the step is ``steps``.
+    """
+    fault = (steps, 0, 0)
+    depth, top = len(scratch) // 2, len(code) - 1
+    for base in range(0, steps, depth):
+        reach = steps - 1 - base
+        for front in range(max(rows[0] - reach, 1) - 1, min(rows[1] + reach, top) + depth):
+            for level in range(min(depth, steps - base)):
+                j, first = front - level, max(rows[0] - reach + level, 1)
+                if not first - 1 <= j < min(rows[1] + reach - level, top):
+                    continue
+                r, here, below = j - offset, 2 * level + j % 2, 2 * level + 1 - j % 2
+                _fluxes(state, r, j, code, metrics, fields.potential, setting, scratch, here)
+                if j < first:
+                    continue
+                step = _Step(elapsed + base + level, leap, smoothing)
+                thin = _update(
+                    state, r, j, code, metrics, fields.stress, setting, scratch, here, below, step
+                )
+                if thin and base + level < fault[0]:
+                    fault = (base + level, j, _thinnest(state, r, j, code))
+                _close_row(state, r, j, fields.sponge, setting.period)
+    return fault
+
+
+# fmt: off
+@helper
+def _fluxes(
+    s: Array, r: int, j: int, code: NDArray[np.uint8], metrics: Array, potential: Array,
+    setting: Setting, w: Array, here: int,
+) -> None:
+    """Fill the scratch from rows ``j`` and ``j + 1``, which are ``r`` and ``r + 1`` of ``s``."""
+    count, up = s.shape[2] - VECTOR, r + 1
+    south, north = metrics[j, FACE_WIDTH], metrics[j + 1, FACE_WIDTH]
+    _at_centres(
+        row(w, (here, _EAST)), row(w, (here, _HEAD)),
+        row(s, (r, H)), row(s, (r, U)), eastward(row(s, (r, U))), row(s, (r, V)), row(s, (up, V)),
+        row(s, (r, OLD_U)), row(s, (r, OLD_V)), row(s, (up, OLD_V)),
+        row(potential, (min(j, len(potential) - 1), 0)),
+        count, setting, metrics[j, WIDTH], south, north,
+    )
+    _at_north_faces(
+        row(w, (here, _NORTH)), row(w, (here, _VORTICITY)), row(w, (here, _SHEAR)),
+        row(w, (here, _PER_H)),
+        row(s, (r, H)), row(s, (up, H)), row(s, (r, U)), row(s, (up, U)), row(s, (up, V)),
+        row(s, (r, OLD_U)), row(s, (up, OLD_U)), row(s, (up, OLD_V)), row(code, (j + 1,)),
+        count, setting, metrics[j, WIDTH], north, metrics[j + 1, WIDTH], metrics[j + 1, CORIOLIS],
+    )
+
+
+@helper
+def _at_centres(
+    east: Row, head: Row, h: Row, u: Row, u_east: Row, v: Row, v_up: Row,
+    old_u: Row, old_v: Row, old_v_up: Row, potential: Row,
+    count: int, setting: Setting, dx: float, south: float, north: float,
+) -> None:
+    no_overlap()
+    dy, nu, rest = setting.dy, setting.viscosity, setting.linear_thickness
+    full = 0.0 if rest else 1.0
+    # The viscous term is ν (∇D − n × ∇ζ) of the old level. Its first part joins the pressure.
+    by_u, by_south, by_north = nu / dx, nu * south / (dx * dy), nu * north / (dx * dy)
+    for i in range(1, count + 1):
+        east[i] = u[i] * (dy * rest + 0.5 * dy * full * (h[i] + h[i - 1]))
+        # As u[i + 1], its square would be carried to the next cell, and the loop not vectorise.
+        squares = u[i] * u[i] + u_east[i] * u_east[i] + v[i] * v[i] + v_up[i] * v_up[i]
+        spreading = by_u * (old_u[i + 1] - old_u[i]) + by_north * old_v_up[i] - by_south * old_v[i]
+        head[i] = setting.gravity * h[i] + potential[i] + 0.25 * full * squares - spreading
+
+
+@helper
+def _at_north_faces(
+    north: Row, vorticity: Row, shear: Row, per_h: Row, h: Row, h_up: Row, u: Row, u_up: Row,
+    v: Row, old_u: Row, old_u_up: Row, old_v: Row, code: Row,
+    count: int, setting: Setting, dx_below: float, dx: float, dx_above: float, f: float,
+) -> None:
+    no_overlap()
+    nu, rest = setting.viscosity, setting.linear_thickness
+    full = 0.0 if rest else 1.0
+    by_v, by_below, by_above = 1 / dx, dx_below / (dx * setting.dy), dx_above / (dx * setting.dy)
+    for i in range(1, count + 1):
+        # Vorticity is the circulation over the wet area alone, which is the no-slip condition.
+        wet = np.float64(np.int32(code[i] & CORNER))
+        curl = by_v * (v[i] - v[i - 1]) - by_above * u_up[i] + by_below * u[i]
+        old_curl = by_v * (old_v[i] - old_v[i - 1]) - by_above * old_u_up[i] + by_below * old_u[i]
+        shear[i] = old_curl * (nu if wet > 3.5 else nu * 4 / 3 if wet > 2.5 else nu * 2)
+        pair = h[i] + h_up[i]
+        face = rest + 0.5 * full * pair
+        north[i] = dx * face * v[i]
+        # On land these two divide by zero, and no open face reads them.
+        per_h[i] = 1 / face
+        around = rest * wet + full * (pair + h[i - 1] + h_up[i - 1])
+        vorticity[i] = (f * wet + 4 * full * curl) / around
+
+
+@helper
+def _update(
+    s: Array, r: int, j: int, code: NDArray[np.uint8], metrics: Array, stress: Array,
+    setting: Setting, w: Array, here: int, below: int, step: _Step,
+) -> int:
+    """Step row ``j``, and count its cells that have grown too thin."""
+    count, codes, k = s.shape[2] - VECTOR, row(code, (j,)), min(j, len(stress) - 1)
+    _step_u(
+        row(s, (r, U)), row(s, (r, OLD_U)), row(s, (r, H)), row(w, (here, _HEAD)),
+        row(w, (here, _NORTH)), row(w, (below, _NORTH)),
+        row(w, (here, _VORTICITY)), row(w, (below, _VORTICITY)),
+        row(w, (here, _SHEAR)), row(w, (below, _SHEAR)),
+        row(stress, (k, 0)), row(stress, (k, 2)), codes, count, setting, step, metrics[j, WIDTH],
+    )
+    _step_v(
+        row(s, (r, V)), row(s, (r, OLD_V)), row(w, (below, _PER_H)),
+        row(w, (here, _HEAD)), row(w, (below, _HEAD)), row(w, (here, _EAST)),
+        row(w, (below, _EAST)), row(w, (below, _VORTICITY)), row(w, (below, _SHEAR)),
+        row(stress, (k, 1)), row(stress, (k, 3)), codes,
+        count, setting, step, metrics[j, FACE_WIDTH],
+    )
+    return _step_h(
+        row(s, (r, H)), row(s, (r, OLD_H)), row(w, (here, _EAST)), row(w, (here, _NORTH)),
+        row(w, (below, _NORTH)), codes, count, setting, step, metrics[j, WIDTH],
+    )
+
+
+@helper
+def _step_u(
+    u: Row, old_u: Row, h: Row, head: Row, north: Row, south: Row, q_north: Row, q_south: Row,
+    shear_north: Row, shear_south: Row, stress: Row, change: Row, code: Row,
+    count: int, setting: Setting, step: _Step, dx: float,
+) -> None:
+    no_overlap()
+    per_dx, per_dy, rest = 1 / dx, 1 / setting.dy, setting.linear_thickness
+    half = 0.0 if rest else 0.5
+    for i in range(1, count + 1):
+        now, old = u[i], old_u[i]
+        turning = (q_north[i] + q_south[i]) * (north[i] + north[i - 1] + south[i] + south[i - 1])
+        force = stress[i] + step.elapsed * change[i] - setting.drag * old
+        new = old + step.leap * (
+            per_dx * (0.125 * turning - (head[i] - head[i - 1]))
+            - per_dy * (shear_north[i] - shear_south[i])
+            + force / (rest + half * (h[i] + h[i - 1]))
+        )
+        new = new if code[i] & OPEN_WEST else 0.0
+        u[i], old_u[i] = new, now + step.smoothing * (old - 2 * now + new)
+
+
+@helper
+def _step_v(
+    v: Row, old_v: Row, per_h: Row, head_north: Row, head_south: Row, east_north: Row,
+    east_south: Row, q: Row, shear: Row, stress: Row, change: Row, code: Row,
+    count: int, setting: Setting, step: _Step, dx: float,
+) -> None:
+    no_overlap()
+    per_dx, per_dy = 1 / dx, 1 / setting.dy
+    for i in range(1, count + 1):
+        now, old = v[i], old_v[i]
+        flux = east_north[i] + east_north[i + 1] + east_south[i] + east_south[i + 1]
+        force = stress[i] + step.elapsed * change[i] - setting.drag * old
+        new = old + step.leap * (
+            per_dx * (shear[i + 1] - shear[i])
+            - per_dy * (0.125 * (q[i] + q[i + 1]) * flux + (head_north[i] - head_south[i]))
+            + force * per_h[i]
+        )
+        new = new if code[i] & OPEN_SOUTH else 0.0
+        v[i], old_v[i] = new, now + step.smoothing * (old - 2 * now + new)
+
+
+@helper
+def _step_h(
+    h: Row, old_h: Row, east: Row, north: Row, south: Row, code: Row,
+    count: int, setting: Setting, step: _Step, dx: float,
+) -> int:
+    no_overlap()
+    thin, per_area = 0, step.leap / (dx * setting.dy)
+    for i in range(1, count + 1):
+        now, old = h[i], old_h[i]
+        new = old - per_area * (east[i + 1] - east[i] + north[i] - south[i])
+        h[i], old_h[i] = new, now + step.smoothing * (old - 2 * now + new)
+        thin += (code[i] >= WET) & (not new > setting.least_thickness)
+    return thin
+# fmt: on
+
+
+@helper
+def _close_row(s: Array, r: int, j: int, sponge: Array, period: int) -> None:
+    """Damp a row in the sponge, and copy its ends to the ghost cells."""
+    for field in range(6 if len(sponge) > 1 else 0):
+        values, share, rest = row(s, (r, field)), row(sponge, (j, field % 3)), row(sponge, (j, 3))
+        is_h = 1.0 if field % 3 == H else 0.0
+        for i in range(1, s.shape[2] - VECTOR + 1):
+            values[i] -= share[i] * (values[i] - is_h * rest[i])
+    for field in range(6 if period else 0):
+        s[r, field, FIRST - 1] = s[r, field, FIRST + period - 1]
+        s[r, field, FIRST + period] = s[r, field, FIRST]
+
+
+@helper
+def _thinnest(s: Array, r: int, j: int, code: NDArray[np.uint8]) -> int:
+    column, least = 0, np.inf
+    for i in range(s.shape[2]):
+        if code[j, i] >= WET and not s[r, H, i] >= least:
+            column, least = i, s[r, H, i] if s[r, H, i] < least else -np.inf
+    return column
