@@ -39,8 +39,8 @@ class Nodes(NamedTuple):
     delay: Array  # (node, mode), in time steps
     survival: Array  # (node, mode), from the node before
     coupling: Array
-    exchange: Array  # the friction without its diagonal
-    implicit: Array  # (I + exchange × half the step before)⁻¹
+    exchange: Array  # the friction without its diagonal, and any scattering as a further one
+    implicit: Array  # (I + that friction × half the step before)⁻¹
 
 
 def travel_time(guide: Waveguide) -> Array:
@@ -53,8 +53,11 @@ def _integral(y: Array, values: Array) -> Array:
     return np.concatenate([0 * values[:1], np.cumsum(steps, axis=0)])
 
 
-def nodes_of(guide: Waveguide, step: float, size: int) -> Nodes:
-    """Split the coast finely enough for a record of ``size`` steps of ``step`` seconds."""
+def nodes_of(guide: Waveguide, step: float, size: int, transfer: Array | None = None) -> Nodes:
+    """Split the coast finely enough for a record of ``size`` steps of ``step`` seconds.
+
+    The amplitudes are multiplied by ``transfer`` (section, mode, mode) as they leave each section.
+    """
     rate = np.maximum(
         guide.slowness.max(axis=1) / (_TRAVEL * step),
         np.abs(guide.friction).sum(axis=2).max(axis=1) / _DECAY,
@@ -78,12 +81,18 @@ def nodes_of(guide: Waveguide, step: float, size: int) -> Nodes:
     decay = _integral(y, np.diagonal(friction, axis1=1, axis2=2))
     identity = np.eye(slowness.shape[1])
     exchange = friction * (1 - identity)
+    implicit = np.linalg.inv(identity + half_steps[:, :1, None] * exchange)
+    if transfer is not None:
+        # The jump is a source of (T − I) φ, and the half step after it feels the friction on T φ.
+        at = share == 0
+        before, after = half_steps[at].T[:, :, None, None]
+        exchange[at] += (after * exchange[at] - identity) @ (transfer - identity) / (before + after)
     arrays = (
         _integral(y, slowness) / step,
         np.exp(-np.diff(decay, axis=0, prepend=0)),
         coupling,
         exchange,
-        np.linalg.inv(identity + half_steps[:, :1, None] * exchange),
+        implicit,
     )
     return Nodes(section, share, half_steps, *(np.ascontiguousarray(a) for a in arrays))
 
@@ -195,7 +204,7 @@ def _march(
         for n in range(count):
             _blend(middle, nodes.coupling[node, n], stress, 0.0, stress)
             for m in range(count):
-                if m != n:
+                if nodes.exchange[node, n, m] != 0:
                     _add_scaled(middle, -nodes.exchange[node, n, m], waves[m])
             whole = int(nodes.delay[node, n])
             _taps(nodes.delay[node, n] - whole, weights)

@@ -14,6 +14,8 @@ from xctw.models.boundary import entering
 from xctw.models.characteristics import integrate, nodes_of, travel_time
 from xctw.models.coefficients import Coast, sea_level_per_amplitude
 from xctw.models.forcing import Forcing, on_one_clock
+from xctw.models.scattered import Scattered
+from xctw.models.transfer import Boundaries
 from xctw.models.wind import at_sections
 
 # What drives each part of the result.
@@ -26,6 +28,7 @@ def propagate(
     wind_stress: xr.DataArray | xr.Dataset | None = None,
     inflow: xr.DataArray | None = None,
     split: bool = False,
+    scattering: bool = False,
     max_gap: Span | None = None,
 ) -> xr.Dataset:
     """Run the linear coastal model: (1/cₙ) ∂φₙ/∂t + ∂φₙ/∂y + Σₘ aₙₘφₘ = bₙτ.
@@ -47,6 +50,10 @@ def propagate(
         one's times, over the period that they share.
     split : bool, default False
         Also return the two parts of the answer.
+    scattering : bool, default False
+        Pass energy between the modes where the shelf, the stratification or f changes, by the
+        matrices of ``scattering``, halfway between the sections. The modes need their structures.
+        On a rough coast too much is lost: compare with a run of more modes.
     max_gap : str or timedelta, optional
         The longest gap in the forcing to bridge by a straight line, by default two steps. A longer
         one is an error. The times must fall on even steps.
@@ -58,12 +65,14 @@ def propagate(
         ``(time, section, mode)``; with ``split``, also ``remote_amplitude``, ``remote_sea_level``,
         ``wind_amplitude`` and ``wind_sea_level``. ``travel_time`` (s) is each mode's from the
         first section: until the slowest has arrived, the start from rest shows. A section without
-        modes is NaN, and the waves pass it (see ``flag`` and `xctw.Flag`).
+        modes is NaN, and the waves pass it (see ``flag`` and `xctw.Flag`). With ``scattering``,
+        ``lost_flux`` (W) on ``(time, section)`` is the energy flux that went to other modes than
+        these since the section before. The modes themselves carry Σ φₙ²/(2ρ₀).
 
     Warns
     -----
     FlagWarning
-        Once, if gaps or sections were bridged.
+        Once, if gaps or sections were bridged, or scattering loses much of the first mode.
 
     Examples
     --------
@@ -73,20 +82,23 @@ def propagate(
     >>> waves.sea_level.dims
     ('time', 'section', 'mode')
     """
-    split = true_or_false("split", split)
+    split, scattering = true_or_false("split", split), true_or_false("scattering", scattering)
     if wind_stress is None and inflow is None:
         raise ValueError("nothing drives the waves. Pass wind_stress=, inflow= or both.")
     coast = Coast.of(modes)
+    boundaries = Boundaries.of(coast.modes, coast.dim, coast.y) if scattering else None
     notes: list[str] = []
     given, wind_flags = {}, np.zeros(len(coast.y), dtype=np.int32)
     if wind_stress is not None:
         given["wind_stress"], wind_flags = at_sections(coast.modes, wind_stress, notes)
     if inflow is not None:
         given["inflow"] = entering(coast.modes, inflow)
-    sizes = _further_sizes(coast, given)
+    sizes = _further_sizes(coast, boundaries, given)
     forcing = on_one_clock(given, max_gap)
 
-    parts, delays, flags = _run(coast, forcing, sizes, list(_PARTS) if split else [""])
+    wanted = list(_PARTS) if split else [""]
+    parts, lost, delays, flags = _run(coast, boundaries, forcing, sizes, wanted)
+    notes += boundaries.notes() if boundaries else []
     places = (*sizes, coast.dim)
     flags |= wind_flags
     for gaps in forcing.bridged.values():
@@ -105,6 +117,8 @@ def propagate(
         if name.startswith(("remote", "wind")):
             driver = "the inflow" if name.startswith("remote") else "the wind"
             variable.attrs["long_name"] += f" driven by {driver}"
+    if lost is not None:
+        variables["lost_flux"] = labelled("lost_flux", (*places, "time"), lost)
     variables["travel_time"] = labelled("travel_time", dims[:-1], delays)
     earlier = inherited(coast.modes, dict(zip(places, flags.shape, strict=True)))
     variables["flag"] = flag_variable(places, flags | earlier)
@@ -118,9 +132,11 @@ def propagate(
     return result.transpose("time", coast.dim, ..., "mode")
 
 
-def _further_sizes(coast: Coast, given: dict[str, xr.DataArray]) -> dict[Hashable, int]:
+def _further_sizes(
+    coast: Coast, boundaries: Boundaries | None, given: dict[str, xr.DataArray]
+) -> dict[Hashable, int]:
     """Return the dimensions to run the model over, which must agree wherever they occur."""
-    sizes, own = coast.sizes, ("time", "mode", coast.dim)
+    sizes, own = coast.sizes | (boundaries.sizes if boundaries else {}), ("time", "mode", coast.dim)
     if "time" in sizes:
         raise ValueError("the modes vary in time. Select or average them along it.")
     try:
@@ -136,32 +152,59 @@ def _further_sizes(coast: Coast, given: dict[str, xr.DataArray]) -> dict[Hashabl
 
 
 def _run(
-    coast: Coast, forcing: Forcing, sizes: dict[Hashable, int], wanted: list[str]
-) -> tuple[dict[str, Array], Array, np.ndarray]:
-    """Return amplitudes (..., section, mode, time) for each part, travel times and flags."""
+    coast: Coast,
+    boundaries: Boundaries | None,
+    forcing: Forcing,
+    sizes: dict[Hashable, int],
+    wanted: list[str],
+) -> tuple[dict[str, Array], Array | None, Array, np.ndarray]:
+    """Return each part's amplitudes (..., section, mode, time), lost flux, delays and flags."""
     size = int(forcing.slots.max()) + 1
     shape = (*sizes.values(), len(coast.y), coast.modes.sizes["mode"])
     parts = {prefix: np.empty((*shape, size)) for prefix in wanted}
+    lost = None if boundaries is None else np.empty((*shape[:-1], size))
     delays, flags = np.full(shape, np.nan), np.zeros(shape[:-1], dtype=np.int32)
     for k in np.ndindex(*sizes.values()):
         entry = dict(zip(sizes, k, strict=True))
         guide, bad = coast.waveguide(entry)
-        if guide is not None:
-            nodes, delays[k] = nodes_of(guide, forcing.step, size), travel_time(guide)
+        if boundaries is not None:
+            transfer = boundaries.transfers(entry, bad)
+            bad = np.isnan(transfer[:, 0, 0])
+        if guide is not None and not bad.all():
             series = {
                 name: np.atleast_2d(variable.isel(entry, missing_dims="ignore").values)
                 for name, variable in forcing.series.items()
             }
-            for prefix in wanted[-2:]:
-                stress, inflow = (
-                    series.get(n) if n in _PARTS[prefix] else None for n in _PARTS[""]
-                )
-                integrate(nodes, stress, inflow, parts[prefix][k])
+            drives = [
+                ([series.get(n) if n in _PARTS[p] else None for n in _PARTS[""]], parts[p][k])
+                for p in wanted[-2:]
+            ]
+            delays[k] = travel_time(guide)
+            if lost is None:
+                nodes = nodes_of(guide, forcing.step, size)
+                for (stress, inflow), out in drives:
+                    integrate(nodes, stress, inflow, out)
+            else:
+                lost[k] = _scatter(Scattered.of(guide, transfer), drives, forcing.step, size)
             if len(wanted) > 1:
                 np.add(parts["remote_"][k], parts["wind_"][k], out=parts[""][k])
         flags[k] = mark(bad, Flag.MODES_BRIDGED)
-        for amplitude in parts.values():
-            amplitude[k][bad] = np.nan
+        for result in (*parts.values(), *([] if lost is None else [lost])):
+            result[k][bad] = np.nan
     if not np.array_equal(forcing.slots, np.arange(size)):
         parts = {prefix: amplitude[..., forcing.slots] for prefix, amplitude in parts.items()}
-    return parts, delays, flags
+        lost = None if lost is None else lost[..., forcing.slots]
+    return parts, lost, delays, flags
+
+
+def _scatter(
+    coast: Scattered, drives: list[tuple[list[Array | None], Array]], step: float, size: int
+) -> Array:
+    """Fill the amplitudes of each (stress, inflow), and return the flux that their sum loses."""
+    nodes = nodes_of(coast.guide, step, size, coast.transfer)
+    total, part = np.zeros((2, *coast.guide.slowness.shape, size))
+    for (stress, inflow), out in drives:
+        integrate(nodes, coast.stress(stress), inflow, part)
+        out[:] = coast.at_sections(part)
+        total += part
+    return coast.lost_flux(total)

@@ -44,6 +44,18 @@ def first_section(modes: xr.Dataset) -> xr.Dataset:
     return modes.isel({dim: order[0]})
 
 
+def along_coast(modes: xr.Dataset) -> tuple[xr.Dataset, Hashable, Index, Array]:
+    """Return ``modes`` in the order of y, the sections' dimension, that order, and y in m."""
+    if "y" not in modes.variables or modes["y"].size < 2:
+        raise ValueError(
+            "the modes need two sections or more, with their distances y. For a uniform "
+            'coast, use .assign_coords(y=("section", metres)) on the modes of one section.'
+        )
+    modes = modes.set_coords("y")
+    dim, y, order = distances(modes["y"], "y")
+    return modes if (np.diff(order) == 1).all() else modes.isel({dim: order}), dim, order, y
+
+
 @dataclass(frozen=True)
 class Coast:
     """Modes in the order of ``y``, with their coefficients on (..., section, mode[, mode])."""
@@ -61,14 +73,7 @@ class Coast:
         """Check and sort ``modes``."""
         modes = checked_modes(modes)
         names.require_names(modes, ("wind_coupling", "friction"), "the modes", FIX)
-        if "y" not in modes.variables or modes["y"].size < 2:
-            raise ValueError(
-                "the modes need two sections or more, with their distances y. For a uniform "
-                'coast, use .assign_coords(y=("section", metres)) on the modes of one section.'
-            )
-        modes = modes.set_coords("y")
-        dim, y, order = distances(modes["y"], "y")
-        modes = modes if (np.diff(order) == 1).all() else modes.isel({dim: order})
+        modes, dim, order, y = along_coast(modes)
         speed = to_si(modes["phase_speed"], "speed").variable.compute()
         if (speed <= 0).any() or speed.isnull().all():
             raise ValueError(f"phase_speed must be positive, not {float(speed.min()):g}. {FIX}")
