@@ -241,3 +241,26 @@ def test_a_vanishing_layer_stops_the_run_and_keeps_the_records(tmp_path):
     run.close()
     with pytest.warns(xctw.FlagWarning, match="below zero"):
         assert shallow_water(sea, linear=True, **options).sizes["time"] == 61
+
+
+def test_the_books_reference_burst_is_within_30_percent_of_the_paper():
+    """On a grid half as fine. The burst was chosen to fit, so this only guards the chapter."""
+    sea = basin(
+        lon=(-45, -15),
+        lat=(5, 25),
+        spacing=1 / 6,
+        land=lambda x, y: x > -16 - 1.5 * np.exp(-((y - 15) ** 2)),
+    )
+    burst = wind_burst(
+        sea, centre=(-18.5, 13.5), size=750e3, shape="cosine", duration="5D", northward=-0.06
+    )
+    trades = steady_wind(sea, eastward=-0.023, northward=-0.055)
+    h = shallow_water(sea, mean_wind=trades, wind_stress=burst, duration="40D").thickness_anomaly
+    row = h[5:].sel(lat=13.5, method="nearest")
+    trough, crest = 108e3 * row.idxmin("lon"), 108e3 * row.idxmax("lon")
+    drift = np.polyfit(row.elapsed, (trough + crest) / 2, 1)[0]
+    np.testing.assert_allclose(
+        [h[5].min(), 2 * (trough - crest)[0], drift], [-3.5, 750e3, -0.04], rtol=0.3
+    )
+    coast = h.sel(lon=-16.1, lat=[8, 24], method="nearest")[:16]
+    assert coast[:, 1].min() < -2 < -0.3 < coast[:, 0].min()

@@ -1,0 +1,69 @@
+"""The shallow-water kernel against plain NumPy, and against the speed of the memory."""
+
+import re
+import timeit
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from plain_layer import PlainLayer
+
+from xctw import jit
+from xctw.models import basin, shallow_water, steady_wind, wind_burst
+from xctw.models.layered import scheme
+
+pytestmark = pytest.mark.benchmark
+
+# A step that passes through the memory once reads and writes six fields, and reads the stress.
+BYTES_PER_CELL = 8 * (2 * 6 + 4)
+
+
+def best(call, repeat=4):
+    return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def bandwidth(size):
+    """Bytes a second that two threads read and write, in place, in ``size`` bytes."""
+    halves, passes = np.ones((2, size // 16)), max(int(4e9 / size), 1)
+
+    def sweep(half):
+        for _ in range(passes):
+            np.negative(half, out=half)
+
+    with ThreadPoolExecutor(2) as pool:
+        return 2 * size * passes / best(lambda: list(pool.map(sweep, halves)))
+
+
+@pytest.mark.parametrize(("per_degree", "steps"), [(12, 4000), (38, 800)])
+def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps):
+    box = {"lon": (-45, -15), "lat": (5, 25), "spacing": 1 / per_degree}
+    sea = basin(**box, land=lambda x, y: x > -16 - 1.5 * np.exp(-((y - 15) ** 2)))
+    burst = wind_burst(sea, centre=(-18.5, 13.5), size=500e3, duration="5D", northward=-0.06)
+    wind, cells = [steady_wind(sea, eastward=-0.02, northward=-0.05), burst], sea.mask.size
+
+    def run(count, workers):
+        times = dict.fromkeys(("duration", "every"), f"{300 * count}s") | {"time_step": "300s"}
+        return shallow_water(sea, wind_stress=wind, workers=workers, **times)
+
+    start = run(20, 2).isel(time=-1)
+    state = [start[name].values for name in ("thickness", "u", "v")]
+    stress, plain, few = [np.full(a.shape, -0.05) for a in state[1:]], PlainLayer(sea), steps // 80
+    numpy = few * cells / best(lambda: plain.run(*state, lambda t: stress, 300.0, few))
+    one, two = (steps * cells / best(lambda n=n: run(steps, n)) for n in (1, 2))
+    limit = bandwidth(80 * cells) / BYTES_PER_CELL
+    print(
+        f"\n{sea.mask.shape[::-1]} cells, in millions of cell-steps a second: NumPy {numpy / 1e6:.1f}, "
+        f"one thread {one / 1e6:.0f}, two {two / 1e6:.0f} ({two / numpy:.1f} times NumPy); the "
+        f"memory allows {limit / 1e6:.0f} at {BYTES_PER_CELL} bytes each"
+    )
+    assert two > 20 * numpy
+
+
+def test_every_loop_of_the_scheme_vectorises():
+    shallow_water(basin(lon=(0, 5), lat=(10, 15), spacing=1), duration="1D")
+    fresh = numba.njit(scheme.advance.signatures[0], **jit._OPTIONS)(scheme.advance.py_func)
+    functions = re.split(r"^define ", fresh.inspect_llvm(fresh.signatures[0]), flags=re.MULTILINE)
+    for name in ("_at_centres", "_at_north_faces", "_step_u", "_step_v", "_step_h"):
+        (body,) = (text for text in functions if name in text.partition("(")[0])
+        assert re.search(r"store <\d+ x double>", body), name
