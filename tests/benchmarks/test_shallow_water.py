@@ -53,7 +53,8 @@ def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps):
     one, two = (steps * cells / best(lambda n=n: run(steps, n)) for n in (1, 2))
     limit = bandwidth(80 * cells) / BYTES_PER_CELL
     print(
-        f"\n{sea.mask.shape[::-1]} cells, in millions of cell-steps a second: NumPy {numpy / 1e6:.1f}, "
+        f"\n{sea.mask.shape[::-1]} cells, in millions of cell-steps a second: "
+        f"NumPy {numpy / 1e6:.1f}, "
         f"one thread {one / 1e6:.0f}, two {two / 1e6:.0f} ({two / numpy:.1f} times NumPy); the "
         f"memory allows {limit / 1e6:.0f} at {BYTES_PER_CELL} bytes each"
     )

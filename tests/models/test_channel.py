@@ -84,6 +84,12 @@ def test_the_nonlinear_model_departs_from_the_linear_as_the_square_of_the_forcin
     assert runs[1].attrs["linear"] == 0
 
 
+def test_a_little_viscosity_leaves_the_wind_at_the_wall():
+    pulse = pressure_pulse(duration="125000s", **COARSE)
+    free, viscous = (layer_channel(MODES, pressure=pulse, lat=37, viscosity=nu) for nu in (0, 1e4))
+    assert 0 < misfit(viscous.v.sel(x=0), free.v.sel(x=0)) < 0.2
+
+
 def test_each_layer_keeps_its_mass_and_the_result_survives_netcdf(tmp_path):
     pulse = pressure_pulse(**COARSE).assign_coords(
         time=lambda p: p.time + np.datetime64("1994-06-10")

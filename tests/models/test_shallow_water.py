@@ -263,4 +263,4 @@ def test_the_books_reference_burst_is_within_30_percent_of_the_paper():
         [h[5].min(), 2 * (trough - crest)[0], drift], [-3.5, 750e3, -0.04], rtol=0.3
     )
     coast = h.sel(lon=-16.1, lat=[8, 24], method="nearest")[:16]
-    assert coast[:, 1].min() < -2 < -0.3 < coast[:, 0].min()
+    assert coast[:, 1].min() < min(-2, 5 * coast[:, 0].min())

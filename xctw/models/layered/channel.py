@@ -65,7 +65,7 @@ def layer_channel(
     drag : float, default 0
         r in m/s. It slows the lowest layer at the rate r over its depth. The paper uses 0.01.
     viscosity : float, default 0
-        In m²/s, with no slip. Nonlinear waves steepen into jumps, which need about 1e4.
+        In m²/s, with free slip. Nonlinear waves steepen into jumps, which need about 1e4.
     linear : bool, default False
         Solve the equations linearised about rest.
     time_step, every : str or timedelta, optional
@@ -112,7 +112,7 @@ def layer_channel(
         # The kernel divides its drag by the thickness, which is here a pressure.
         friction = 0.0 if k else drag * mass / rest.heights[0]
         least = -np.inf if linear else THINNEST * mass
-        setting = Setting(0.0, viscosity, friction, mass * linear, least, mesh.dy, len(mesh.x))
+        setting = Setting(0.0, viscosity, friction, 0.0, mass * linear, least, mesh.dy, len(mesh.x))
         calm = [np.zeros(mesh.in_water(point).shape) for point in POINTS]
         steppers.append(Stepper(mesh, setting, 2 * [calm[H] + mass, *calm[1:]]))
 

@@ -50,7 +50,7 @@ def shallow_water(
 
     ∂h/∂t + ∇·(h**v**) = 0, and
     ∂**v**/∂t + (ζ + f) **k** × **v** = −∇(g′h + v²/2) + (**τ**/ρ₀ − r**v**)/h + ν∇²**v**,
-    on a C grid with no slip at any wall. The defaults are those of Sirven et al. (2019).
+    on a C grid with no slip at the walls if ν > 0. The defaults are those of Sirven et al. (2019).
 
     Parameters
     ----------
@@ -208,6 +208,7 @@ def _setting(mesh: Mesh, physics: start.Physics) -> Setting:
         physics.reduced_gravity,
         physics.viscosity,
         physics.drag,
+        float(physics.viscosity > 0),  # without viscosity, nothing holds the water at a wall
         physics.thickness * physics.linear,
         -np.inf if physics.linear else THINNEST * physics.thickness,
         mesh.dy,

@@ -40,6 +40,7 @@ class Setting(NamedTuple):
     gravity: float
     viscosity: float
     drag: float
+    grip: float  # 1 for no slip at the walls, and 0 for free slip
     linear_thickness: float  # zero for the nonlinear equations
     least_thickness: float
     dy: float
@@ -157,20 +158,22 @@ def _at_north_faces(
     no_overlap()
     nu, rest = setting.viscosity, setting.linear_thickness
     full = 0.0 if rest else 1.0
+    at_cape, at_wall = setting.grip * 4 / 3, setting.grip * 2
     by_v, by_below, by_above = 1 / dx, dx_below / (dx * setting.dy), dx_above / (dx * setting.dy)
     for i in range(1, count + 1):
         # Vorticity is the circulation over the wet area alone, which is the no-slip condition.
         wet = np.float64(np.int32(code[i] & CORNER))
         curl = by_v * (v[i] - v[i - 1]) - by_above * u_up[i] + by_below * u[i]
         old_curl = by_v * (old_v[i] - old_v[i - 1]) - by_above * old_u_up[i] + by_below * old_u[i]
-        shear[i] = old_curl * (nu if wet > 3.5 else nu * 4 / 3 if wet > 2.5 else nu * 2)
+        per_wet = 1.0 if wet > 3.5 else at_cape if wet > 2.5 else at_wall
+        shear[i] = nu * per_wet * old_curl
         pair = h[i] + h_up[i]
         face = rest + 0.5 * full * pair
         north[i] = dx * face * v[i]
         # On land these two divide by zero, and no open face reads them.
         per_h[i] = 1 / face
         around = rest * wet + full * (pair + h[i - 1] + h_up[i - 1])
-        vorticity[i] = (f * wet + 4 * full * curl) / around
+        vorticity[i] = wet * (f + full * per_wet * curl) / around
 
 
 @helper
