@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 from imitations import correlation_with, regridded
 from made_up import case, relief_sections
-from planted import dropping_out, planted_array, red_noise
+from planted import DAY, clock, dropping_out, planted_array, red_noise
 
 import xctw
 from xctw.modes import solver
@@ -32,6 +32,8 @@ CHECKED = {
         [0.313, 0.671, 1.972, 1.887],
     ),
 }
+RUNS = {"peru_roms": slice(-9.5, -16), "benguela_roms": slice(-17, -27)}
+NOISE, DEEPEST = {"sea_level": 0.005, "bottom_pressure": 20.0, "v": 0.01}, 2000.0
 COASTS = {"peru": slice(-5, -38), "benguela": slice(-5, -27)}
 
 
@@ -140,6 +142,117 @@ def report_inversion():
         print(f"errors given: {given}", [coverage(given, s).mean(axis=1) for s in (0, 0.2)])
 
 
+def changing_shelf(count):
+    """A made-up coast of 600 km, along which the upper slope grows smoothly wider."""
+    x, y = np.linspace(0, 160e3, 41), np.linspace(0, 600e3, count)
+    power = 3 - 1.5 * np.cos(np.pi * y / y[-1])[:, None]
+    h = 50 + 2950 * np.sin(np.pi / 2 * x / x[-1]) ** power
+    shelf = case("B").drop_dims("x").assign_coords(x=x, y=("section", y), f=6e-5)
+    return shelf.assign(h=(("section", "x"), h))
+
+
+def flux_kept(modes):
+    """The share of a pulse of mode 1 that leaves the last section, in any mode."""
+    t = clock(240, "12h")
+    pulse = np.exp(-(((t - 20 * DAY) / (5 * DAY)) ** 2)).assign_coords(mode=1)
+    waves = modes.ctw.propagate(inflow=pulse, scattering=True)
+    passed = (waves.amplitude**2).sum(["time", "mode"]).values
+    return passed[-1] / passed[0], (passed[-1] + 2 * 1025 * waves.lost_flux.sum().item()) / passed[
+        0
+    ]
+
+
+def report_flux():
+    peru = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=RUNS["peru_roms"])
+    namibia = xctw.tutorial.open_dataset("benguela_roms").ctw.sections(lat=RUNS["benguela_roms"])
+    coasts = {f"made up, {count} sections": changing_shelf(count) for count in (2, 5, 17, 65)}
+    coasts |= {"Peru run": peru, "Benguela run": namibia}
+    coasts["Peru, raw ETOPO5"] = relief_sections("peru", lat=RUNS["peru_roms"])
+    print("% of the flux lost without friction, with 2, 4, 8, 16 modes; largest gap in the budget")
+    for name, sections in coasts.items():
+        modes = sections.ctw.modes(16, drag=0)
+        kept, whole = np.transpose([flux_kept(modes.isel(mode=slice(n))) for n in (2, 4, 8, 16)])
+        print(f"  {name}:", 100 * (1 - kept), f"{abs(whole - 1).max():.0e}")
+
+
+def against_run(sections, count, scattering):
+    """The linear model against the projection, with the run's own wind and inflow, at all times.
+
+    The measures were chosen before any run with scattering: the largest miss in mode 1's rms,
+    and the medians over the sections of that miss, and of the rms error of modes 1 and 2.
+    """
+    modes = sections.ctw.modes(count)
+    theirs = sections.ctw.project(modes).amplitude
+    ours = modes.ctw.propagate(
+        wind_stress=sections.wind_stress, inflow=theirs, scattering=scattering
+    ).amplitude
+    miss = 100 * abs(ours.std("time") / theirs.std("time") - 1).sel(mode=1)
+    error = 100 * ((ours - theirs).std("time") / theirs.std("time")).median("section")
+    worst = miss.isel(miss.argmax(...))
+    return np.array([worst, worst.lat, miss.median(), *error[:2]])
+
+
+def report_scattering():
+    print("mode 1's largest miss (%), its latitude, its median; median error of modes 1 and 2 (%)")
+    for name, lat in RUNS.items():
+        sections = xctw.tutorial.open_dataset(name).ctw.sections(lat=lat).compute()
+        for count in (4, 12):
+            for scattering in (False, True):
+                found = against_run(sections, count, scattering)
+                print(f"  {name}, {count} modes, scattering={scattering}:", found)
+
+
+def random_array(modes, rng):
+    """Four instruments of random kinds, anywhere that the design may put them."""
+    reach = float(modes.x.where(modes.h <= DEEPEST).max())
+    array = {kind: [] for kind in NOISE}
+    while sum(map(len, array.values())) < 4:
+        kind, x = rng.choice(list(NOISE)), rng.uniform(2e3, reach)
+        depth = rng.uniform(10, 0.9 * np.interp(x, modes.x, modes.h))
+        array[kind] = (
+            [0] if kind == "sea_level" else [*array[kind], (x, depth) if kind == "v" else x]
+        )
+    return array
+
+
+def design_against_random(sections, count):
+    """The errors of a design (first row) and of random arrays in modes 1 and 2, and its forecast.
+
+    An error is the rms difference from the projection, with the noise added, over the projection's
+    rms. All this was fixed before any array was tried, and the design sees only h, N² and f.
+    """
+    modes = sections[["h", "N2"]].ctw.modes(8)
+    design = modes.ctw.design_array(
+        errors=NOISE, budget=4, fit=2, signal=0.02, max_water_depth=DEEPEST
+    )
+    truth = sections.ctw.project(modes).amplitude.sel(mode=[1, 2])
+    rng, fitted, errors = np.random.default_rng(0), modes.sel(mode=[1, 2]), []
+    for array in (design, *(random_array(modes, rng) for _ in range(count))):
+        records = sections.ctw.virtual_moorings(array)
+        for kind in set(NOISE) & set(records):
+            records[kind] += NOISE[kind] * rng.standard_normal(records[kind].shape)
+        found = records.ctw.invert(fitted, errors=NOISE).amplitude
+        errors.append((found - truth).std("time") / truth.std("time"))
+    return np.array(errors), design
+
+
+def report_design():
+    run = xctw.tutorial.open_dataset("peru_roms")
+    print("errors in modes 1 and 2: designed, forecast, random median; share of 300 beaten")
+    for lat in range(-10, -17, -1):
+        sections = run.ctw.sections(lat=lat).isel(section=0).compute()
+        errors, design = design_against_random(sections, 300)
+        both = np.hypot(*errors.T)
+        print(
+            f"  {lat}:",
+            errors[0],
+            design.relative_error.values,
+            np.median(errors[1:], axis=0),
+            end=" ",
+        )
+        print(f"together {(both[1:] > both[0]).mean():.3f}, each", (errors[1:] > errors[0]).mean(0))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xctw.FlagWarning)
     np.set_printoptions(precision=3, suppress=True)
@@ -151,3 +264,6 @@ if __name__ == "__main__":
         report_run("benguela_roms", slice(-17, -27), width)
     report_regridded()
     report_inversion()
+    report_flux()
+    report_scattering()
+    report_design()

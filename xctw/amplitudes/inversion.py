@@ -7,14 +7,14 @@ import xarray as xr
 
 from xctw.amplitudes.equations import Equations
 from xctw.amplitudes.instruments import entries, keeps_means, read_instruments
-from xctw.amplitudes.matching import paired
+from xctw.amplitudes.matching import paired, whole
 from xctw.amplitudes.projection import explained_variance
 from xctw.amplitudes.section_fit import Options, Report, solve_section
 from xctw.coast.whereabouts import place_labels, places
 from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_mode_axis
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.screening import check_alongshore
 from xctw.conventions.units import si_values
 from xctw.progress import bar
@@ -158,13 +158,7 @@ def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Datase
             f"the modes have {modes.sizes['section']} sections, and the instruments do not say "
             "which is theirs. Select it, as in modes.isel(section=0)."
         )
-    if (
-        "x" not in modes.dims
-        or modes.sizes.get("level") != modes["level"].attrs.get("bottom", 0) + 1
-        or modes["x"].min() > 0
-    ):
-        raise ValueError("the modes have lost the coast or some levels. Pass them whole.")
-    return data, with_mode_axis(modes).sortby(["x", "level"]).compute()
+    return data, whole(modes)
 
 
 def _without_own_position(data: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from xctw.coast.whereabouts import SAME_PLACE, place_labels, places
 from xctw.conventions import names
-from xctw.conventions.labels import check_format, labelled
+from xctw.conventions.labels import check_format, labelled, with_mode_axis
 from xctw.conventions.units import conversion, si_values, to_si
 
 _OWN_DIMS = ("x", "level", "depth", "mode", "mode_in")
@@ -42,6 +42,17 @@ def paired(
     data, modes = _picked(data, modes), _picked(modes, data)
     _check_alike(data, modes)
     return data, modes
+
+
+def whole(modes: xr.Dataset) -> xr.Dataset:
+    """Return the modes in memory, from the coast and the surface, or raise if cut from those."""
+    if (
+        "x" not in modes.dims
+        or modes.sizes.get("level") != modes["level"].attrs.get("bottom", 0) + 1
+        or modes["x"].min() > 0
+    ):
+        raise ValueError("the modes have lost the coast or some levels. Pass them whole.")
+    return with_mode_axis(modes).sortby(["x", "level"]).compute()
 
 
 def _picked(ds: xr.Dataset, other: xr.Dataset) -> xr.Dataset:

@@ -1,12 +1,11 @@
 """Virtual instruments in a model's sections."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xctw.amplitudes.instruments import KINDS, keeps_means
+from xctw.amplitudes.layout import Layout, Placed, Points
 from xctw.amplitudes.points import Stencil
 from xctw.conventions import names
 from xctw.conventions.constants import Array
@@ -15,11 +14,10 @@ from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import si_values, to_si
 from xctw.progress import dask_bar
 
-Points = Sequence[tuple[float, float]] | np.ndarray
-
 
 def virtual_moorings(
     sections: xr.Dataset,
+    array: Placed | None = None,
     *,
     sea_level: ArrayLike = (),
     bottom_pressure: ArrayLike = (),
@@ -32,6 +30,8 @@ def virtual_moorings(
 
     Parameters
     ----------
+    array : Dataset or dict, optional
+        The result of ``design_array`` or ``array_errors``, or the other arguments as a dict.
     sea_level, bottom_pressure : float or list, optional
         Distances offshore, in m. A tide gauge is at 0.
     pressure, v : list of (x, depth), optional
@@ -57,15 +57,10 @@ def virtual_moorings(
     >>> array.kind.values.tolist()
     ['sea_level', 'v', 'v']
     """
-    asked = {
-        "sea_level": sea_level,
-        "bottom_pressure": bottom_pressure,
-        "pressure": pressure,
-        "v": v,
-    }
-    points = {kind: p for kind, given in asked.items() if len(p := _points(kind, given))}
-    if not points:
-        raise ValueError("no instruments. Place some, as in sea_level=0, v=[(20e3, 50)].")
+    layout = Layout.asked(
+        array, sea_level=sea_level, bottom_pressure=bottom_pressure, pressure=pressure, v=v
+    )
+    points, kinds = layout.by_kind(), layout.kind
     sources = tuple(dict.fromkeys(kind.removeprefix("bottom_") for kind in points))
     names.require_names(sections, (*sources, "x"), "the sections", "Sample a model's sections.")
     for name in sources:
@@ -77,8 +72,7 @@ def virtual_moorings(
         sections = sections.sortby("level")
 
     with dask_bar("virtual_moorings"):
-        found = {kind: _sample(sections, kind, at) for kind, at in points.items()}
-    kinds = np.concatenate([[kind] * len(at) for kind, at in points.items()])
+        found = {kind: _sample(sections, kind, layout[kinds == kind]) for kind in points}
     variables = {}
     for kind, (values, _) in found.items():
         if keeps_means(sections):
@@ -90,41 +84,20 @@ def virtual_moorings(
         variables[kind] = labelled(kind, values.dims, spread)
     depths = (xr.DataArray(depth) for _, depth in found.values())
     depth = xr.concat(xr.broadcast(*depths, exclude=["instrument"]), "instrument")
+    grouped = np.concatenate([np.flatnonzero(kinds == kind) for kind in points])
+    depth = depth.isel(instrument=np.argsort(grouped))
     if lost := int(depth.isnull().sum()):
         note = f"{lost} of {depth.size} instruments are outside their section's water, and are NaN"
         warn_notes("virtual_moorings", [note])
     dims = [dim for values, _ in found.values() for dim in values.dims]
     places = {dim: sections.sizes[dim] for dim in dims if dim not in ("time", "instrument")}
     variables["flag"] = flag_variable(tuple(places), inherited(sections, places))
-    coords = carried_coords(sections, dims) | {
-        "instrument": labelled("instrument", ("instrument",), np.arange(len(kinds))),
-        "kind": labelled("kind", ("instrument",), kinds),
-        "x": labelled("x", ("instrument",), np.concatenate(list(points.values()))[:, 0]),
-        "depth": labelled("depth", depth.dims, depth.values),
-    }
+    coords = carried_coords(sections, dims) | layout.coords(depth.variable)
     result = xr.Dataset(variables, coords, result_attrs("moorings"))
     return result.transpose("time", "section", ..., "instrument", missing_dims="ignore")
 
 
-def _points(kind: str, given: ArrayLike) -> Array:
-    """Return (x, depth) for each instrument. The bottom is at an infinite depth."""
-    fixed = KINDS[kind].depth
-    try:
-        values = np.atleast_1d(np.array(given, dtype=float))
-        fits = values.ndim == 1 if fixed is not None else values.ndim < 3 and values.shape[-1] == 2
-    except (TypeError, ValueError):
-        values, fits = np.ones(1), False
-    if values.size and not (fits and (np.isfinite(values) & (values >= 0)).all()):
-        form = (
-            "distances offshore" if fixed is not None else "(x, depth) pairs, depth positive down"
-        )
-        raise ValueError(f"{kind} must be a list of {form}, in metres, not {given!r}.")
-    if fixed is not None:
-        values = np.column_stack([values, np.full(len(values), fixed)])
-    return values.reshape(-1, 2)
-
-
-def _sample(sections: xr.Dataset, kind: str, points: Array) -> tuple[xr.Variable, xr.Variable]:
+def _sample(sections: xr.Dataset, kind: str, layout: Layout) -> tuple[xr.Variable, xr.Variable]:
     """Return the instruments' series and their depths, NaN where they are not in the water."""
     field = to_si(sections[kind.removeprefix("bottom_")], KINDS[kind].unit).variable
     x = np.atleast_1d(si_values(sections["x"], "length"))
@@ -137,13 +110,13 @@ def _sample(sections: xr.Dataset, kind: str, points: Array) -> tuple[xr.Variable
         last = sections["level"].attrs.get("bottom")
         if last is not None and sections.sizes.get("level") != last + 1:
             raise ValueError("the sections have lost levels. Select along time or section only.")
-    if 0 < points[:, 0].max() < x[-1] / 500:
-        raise ValueError(f"{kind} at x = {points[:, 0].max():g} looks like kilometres. Use metres.")
+    layout.check_reach(x[-1])
+    points = layout.points
 
     def locate(level_depth: Array) -> tuple[np.ndarray, Array, Array]:
         stencil = Stencil.of(x, level_depth, points[:, 0], points[:, 1])
         depth = np.where(np.isinf(points[:, 1]), stencil.h, points[:, 1])
-        wet = (depth <= stencil.h * (1 + 1e-9)) & np.isfinite(stencil.weight[:, 0])
+        wet = stencil.holds(points[:, 1])
         return (
             stencil.index,
             np.where(wet[:, None], stencil.weight, np.nan),
@@ -157,13 +130,7 @@ def _sample(sections: xr.Dataset, kind: str, points: Array) -> tuple[xr.Variable
         output_core_dims=[["instrument", "corner"]] * 2 + [["instrument"]],
         vectorize=True,
     )
-    nowhere = depth.isnull().all(set(depth.dims) - {"instrument"}).values
-    if nowhere.any():
-        at_x, at_depth = points[nowhere.argmax()]
-        where = f"x = {at_x:g} m" + (f" and {at_depth:g} m down" if 0 < at_depth < np.inf else "")
-        raise ValueError(
-            f"{kind} at {where} is under the bottom, or past the end, of every section."
-        )
+    layout.check_wet(depth.notnull().any(set(depth.dims) - {"instrument"}).values)
     # Only the columns beside the instruments are read.
     count = field.sizes["level"]
     columns = np.unique(index.values // count)

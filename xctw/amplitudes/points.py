@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xctw.conventions.constants import Array, Index
+from xctw.conventions.constants import Array, Index, Mask
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Stencil:
         weight = np.hstack([a * b for a in (1 - out, out) for b in (1 - down, down)])
         inside = (at_x >= x[wet[0]] - 1e-6) & (at_x <= x[wet[-1]] * (1 + 1e-9) + 1e-6)
         return cls(index, np.where(inside[:, None], weight, np.nan), depths[:, -1])
+
+    def holds(self, depth: Array) -> Mask:
+        """Tell which points, at this ``depth`` or on the bottom if infinite, are in the water."""
+        return (np.isinf(depth) | (depth <= self.h * (1 + 1e-9))) & np.isfinite(self.weight[:, 0])
 
     def of_field(self, field: Array) -> Array:
         """Return ``field`` (..., x, level) at the points. A NaN counts only where it has weight."""

@@ -14,6 +14,8 @@ from xctw.conventions.units import true_or_false, whole_number
 
 # A mode is not told from the others if they make its error this many times larger.
 _INFLATION = 10.0
+#: A mode with a lower resolution is not known.
+RESOLVED = 0.999
 
 
 @dataclass(frozen=True)
@@ -94,11 +96,11 @@ def solve_section(
     solved = np.isfinite(resolution[:, 0])
     flags = mark(~solved.all(), Flag.TOO_FEW_INSTRUMENTS)
     if solved.any():
-        flags |= mark(_confused(found, count, report), Flag.MODES_NOT_SEPARATED)
+        flags |= mark(confused(found, count, report), Flag.MODES_NOT_SEPARATED)
         if np.isnan(found.error[solved]).all():
             report.notes["no instrument is to spare, so amplitude_error needs errors="] = None
     if options.rank is None:  # nothing was asked to be cut, so what is not resolved is not known
-        amplitude = np.where(resolution > 0.999, amplitude, np.nan)
+        amplitude = np.where(resolution > RESOLVED, amplitude, np.nan)
     if options.remove_mean:
         amplitude = amplitude - np.nansum(amplitude, axis=0) / np.isfinite(amplitude).sum(0).clip(1)
     gauge = np.flatnonzero(~equations.is_current & (equations.x == 0) & (equations.depth == 0))
@@ -113,11 +115,11 @@ def solve_section(
     }
 
 
-def _confused(found: Fit, count: int, report: Report) -> bool:
+def confused(found: Fit, count: int, report: Report) -> bool:
     """Tell whether any mode is mixed up with another, and note with which."""
     likeness = abs(found.likeness) * (1 - np.eye(len(found.likeness)))
-    confused = np.flatnonzero(found.inflation[:count] > _INFLATION)
-    for n in confused if len(likeness) > 1 else ():
+    mixed = np.flatnonzero(found.inflation[:count] > _INFLATION)
+    for n in mixed if len(likeness) > 1 else ():
         other = int(likeness[n].argmax())
         report.alike.add((min(int(n), other), max(int(n), other)))
-    return bool(len(confused))
+    return bool(len(mixed))

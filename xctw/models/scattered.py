@@ -27,7 +27,7 @@ class Scattered(NamedTuple):
         """Add ``transfer`` (section, mode, mode), which is NaN at the sections without modes."""
         good, identity = np.flatnonzero(np.isfinite(transfer[:, 0, 0])), np.eye(transfer.shape[1])
         flips = np.where(np.diagonal(transfer, axis1=1, axis2=2) < 0, -1.0, 1.0)
-        signs = np.cumprod(flips, axis=0)
+        signs: Array = np.cumprod(flips, axis=0, dtype=float)
         aligned = signs[good[1:], :, None] * transfer[good[1:]] * signs[good[:-1], None, :]
         changes = (aligned != identity).any(axis=(1, 2))
         middles = ((guide.y[good[1:]] + guide.y[good[:-1]]) / 2)[changes]
