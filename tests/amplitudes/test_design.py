@@ -148,8 +148,9 @@ def test_an_array_that_cannot_separate_the_modes_says_so(modes):
     assert found.total_error.isnull().all()
 
 
-def test_a_design_beats_random_arrays_on_the_simulated_peru_run(peru):
-    errors, _ = design_against_random(peru[0].isel(section=45).compute(), 20)
+def test_a_design_beats_random_arrays_on_the_simulated_peru_run():
+    section = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=-12).isel(section=0)
+    errors, _ = design_against_random(section.drop_vars("u").compute(), 20)
     both = np.hypot(*errors.T)
     assert (both[1:] > both[0]).mean() >= 0.9
 
@@ -162,6 +163,8 @@ def test_a_design_beats_random_arrays_on_the_simulated_peru_run(peru):
         ({"signal": None}, "depends on their size"),
         ({"signal": 3}, "must be in m"),
         ({"signal": xr.DataArray([1.0, 2], {"mode": [1, 2]})}, "must have the modes"),
+        ({"signal": xr.DataArray([0.03] * 4, {"mode": [1, 2, 3, 4]})}, "read as amplitudes"),
+        ({"signal": xr.DataArray([-1e5] * 4, {"mode": [1, 2, 3, 4]})}, "negative"),
         ({"fit": 5}, "fit must be"),
         ({"fit": []}, "fit must be"),
         ({"errors": {"adcp": 0.01}}, "The kinds are"),

@@ -254,8 +254,7 @@ def test_mode_1_follows_the_simulated_peru_run(peru):
     waves = modes.ctw.propagate(wind_stress=sections.wind_stress, inflow=projected.amplitude)
     ours, theirs = (w.amplitude.sel(mode=1) for w in (waves, projected))
     assert xr.corr(ours, theirs, "time").min() > 0.9
-    # From 10.3 to 10.7°S the run's own sea level dips behind a step in its coast, and the aim of
-    # 15% is missed: see book/checks.md.
+    # Without scattering, the aim of 15% is missed from 10.3 to 10.7°S: see book/scattering.md.
     ratio = ours.std("time") / theirs.std("time")
     assert abs(ratio - 1).where(abs(ratio.lat + 10.5) > 0.2).max() < 0.15
 

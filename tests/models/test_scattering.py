@@ -215,6 +215,7 @@ def test_modes_that_cannot_be_matched(widening):
         (waveguide([0, 1e5], [3.0, 1.0]), "Scattering needs their structures"),
         (widening.isel(x=slice(50)), "lost points"),
         (widening.isel(level=slice(5)), "lost points"),
+        (widening.assign(pressure=widening.pressure * np.nan), "NaN on every section"),
         (widening.isel(x=0), "lost points"),
         (widening.isel(section=0), "two sections or more"),
         (bank.ctw.modes(2), "rises offshore at y = 600000"),

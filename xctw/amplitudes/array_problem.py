@@ -177,27 +177,44 @@ def _covariance(
         if level >= _NO_WAVE or 1 not in numbers:
             raise ValueError(f"signal={level:g} must be in m, and needs mode 1. {_SIGNAL}")
         return (level * per_metre[:, numbers == 1] / numbers)[:, :, None] ** 2 * identity
+    values = _amplitudes(signal, modes, sizes, per_metre)
+    known = np.isfinite(values).all(axis=2, keepdims=True)
+    count, series = known.sum(axis=1, keepdims=True), "time" in signal.dims
+    if (count.ravel() < 1 + series)[np.isfinite(surface[:, 0])].any():
+        raise ValueError(f"signal is NaN, or has a single time, where there are modes. {_SIGNAL}")
+    if not series:
+        if (values < 0).any():
+            raise ValueError(f"signal is negative, and without time it is an rms. {_SIGNAL}")
+        return values**2 * identity
+    values = np.where(known, values - np.where(known, values, 0).sum(1)[:, None] / count.clip(1), 0)
+    return values.transpose(0, 2, 1) @ values / np.where(count > 0, count, np.nan)
+
+
+def _amplitudes(
+    signal: xr.DataArray, modes: xr.Dataset, sizes: dict[Hashable, int], per_metre: Array
+) -> Array:
+    """Return ``signal`` as amplitudes on (entry, time, mode)."""
+    numbers = modes["mode"].values
     if "mode" not in signal.indexes or not np.isin(numbers, signal["mode"].values).all():
         raise ValueError(f"signal must have the modes {numbers.tolist()}. {_SIGNAL}")
     is_level = measures(signal, "length")
-    signal = to_si(signal.sel(mode=numbers).rename("signal"), "length" if is_level else "amplitude")
+    signal = to_si(signal.rename("signal"), "length" if is_level else "amplitude")
+    inner = {"time": signal.sizes.get("time", 1), "mode": len(numbers)}
     try:
-        signal = signal.sel({d: modes[d].values for d in signal.indexes if d in sizes})
-        values = signal.variable.set_dims(
-            sizes | {"time": signal.sizes.get("time", 1), "mode": len(numbers)}
-        ).values
-        values = values.reshape(len(surface), signal.sizes.get("time", 1), len(numbers))
+        shared = [dim for dim in signal.indexes if dim in modes.coords and dim != "time"]
+        signal = signal.sel({dim: modes[dim].values for dim in shared})
+        values = signal.variable.set_dims(sizes | inner).values
+        values = values.reshape(len(per_metre), *inner.values())
     except (KeyError, ValueError):
         raise ValueError(
             f"signal lies on {dict(signal.sizes)}, which does not match the modes' {sizes}. "
             "Select the same sections from each."
         ) from None
     values = values * per_metre[:, None] if is_level else values
-    known = np.isfinite(values).all(axis=2, keepdims=True)
-    count, series = known.sum(axis=1, keepdims=True), "time" in signal.dims
-    if (count.ravel() < 1 + series)[np.isfinite(surface[:, 0])].any():
-        raise ValueError(f"signal is NaN, or has a single time, where there are modes. {_SIGNAL}")
-    if not series:
-        return values**2 * identity
-    values = np.where(known, values - np.where(known, values, 0).sum(1)[:, None] / count.clip(1), 0)
-    return values.transpose(0, 2, 1) @ values / np.where(count > 0, count, np.nan)
+    highest = np.nan_to_num(abs(values / per_metre[:, None])).max()
+    if highest and not _NO_WAVE / 1e5 < highest < 5 * _NO_WAVE:
+        raise ValueError(
+            f"signal amounts to {highest:.2g} m of sea level. It is read as amplitudes, unless its "
+            'attrs["units"] are those of a length.'
+        )
+    return values

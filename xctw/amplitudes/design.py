@@ -168,7 +168,7 @@ def _sites(
     given = problem.checked(Layout.of({} if candidates is None else candidates, "candidates"))
     named = set(given.kind if isinstance(candidates, xr.Dataset) else candidates or ())
     h = problem.level_depth[problem.solved][:, :, -1]
-    reach = problem.x[(h <= deepest).all(axis=0) & (problem.x <= farthest)].max(initial=0)
+    reach = min(problem.x[(h <= deepest).all(axis=0)].max(initial=0), farthest)
     # The modes are narrowest near the coast and near the surface, so the sites crowd there.
     x = np.unique(_rounded(reach * np.linspace(0, 1, _MOORINGS + 1) ** 1.5, 3))
     x = x[x >= problem.x[-1] / 500]  # any nearer would later be taken for kilometres

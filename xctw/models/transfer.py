@@ -117,6 +117,8 @@ class Boundaries:
                 part = field.isel(place).compute().isel({side: x if side == "x" else level})
                 inner = {d: part.sizes[d] for d in (side, "mode") if d in part.dims}
                 parts.append(part.set_dims(sizes | {dim: len(y)} | inner))
+        if parts[0].isnull().all():
+            raise ValueError(f"the modes' pressure is NaN on every section. {why}")
         _check_monotonic(parts[-1].values, y)
         return cls(tuple(parts), sizes, y, modes["mode"].values, {})
 
