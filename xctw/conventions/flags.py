@@ -47,6 +47,13 @@ class Flag(enum.IntFlag):
     TOO_FEW_INSTRUMENTS = 262144
     MODES_BRIDGED = 524288
     FORCING_BRIDGED = 1048576
+    REACHED_INERTIAL = 2097152
+    PERIOD_NOT_REACHED = 4194304
+    CRITICAL_LAYER = 8388608
+    BRANCH_LOST = 16777216
+    STATIC_INSTABILITY = 33554432
+    SYMMETRIC_INSTABILITY = 67108864
+    BAD_CURRENT = 134217728
 
 
 _MEANINGS = {
@@ -71,6 +78,13 @@ _MEANINGS = {
     Flag.TOO_FEW_INSTRUMENTS: "too few instruments at some times (NaN amplitudes)",
     Flag.MODES_BRIDGED: "no modes, so the waves were carried past on those of the neighbours",
     Flag.FORCING_BRIDGED: "a gap in the forcing bridged",
+    Flag.REACHED_INERTIAL: "the branch has reached the inertial frequency (NaN)",
+    Flag.PERIOD_NOT_REACHED: "no wave of that period on that side of the branch (NaN)",
+    Flag.CRITICAL_LAYER: "the current somewhere equals the phase speed (NaN unless the wave grows)",
+    Flag.BRANCH_LOST: "the branch was lost in the current, or differs between meshes (NaN)",
+    Flag.STATIC_INSTABILITY: "the current's thermal wind overturns the density somewhere",
+    Flag.SYMMETRIC_INSTABILITY: "the current is symmetrically or inertially unstable somewhere",
+    Flag.BAD_CURRENT: "the current is missing, or too unstable to mend (NaN)",
 }
 
 

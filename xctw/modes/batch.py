@@ -35,13 +35,14 @@ def output_grid(x: Array, n: int) -> Array:
     return np.concatenate([*pieces, x[-1:]])
 
 
-def _levels(n: int) -> int:
+def level_count(n: int) -> int:
+    """Return the number of levels on which ``n`` modes are given."""
     return 8 * max(n, 4) + 1
 
 
 def check_size(sections: int, n: int, points: int) -> None:
     """Refuse modes that cannot fit in memory, on sections of at least ``points`` points."""
-    each = 8 * (2 * n + 1) * max(points, 25 * max(n, 4)) * _levels(n)
+    each = 8 * (2 * n + 1) * max(points, 25 * max(n, 4)) * level_count(n)
     if sections * each > MOST_BYTES:
         raise ValueError(
             f"the structures of {n} modes on {sections:,} sections would take "
@@ -55,7 +56,7 @@ def solve_all(
     stack: Stack, drag: Drag, n: int, rigid_lid: bool, tolerance: float | None, workers: int | None
 ) -> Waves:
     """Solve every section. One that cannot be solved gets NaN and a flag."""
-    x, levels, total = output_grid(stack.x, n), _levels(n), len(stack.f)
+    x, levels, total = output_grid(stack.x, n), level_count(n), len(stack.f)
     check_size(total, n, len(x))
     shapes = {
         "phase_speed": (n,),

@@ -17,6 +17,7 @@ UNSOLVABLE = Flag.BAD_BOTTOM | Flag.BAD_N2 | Flag.EQUATORIAL
 MOST_MODES = 30
 #: The size of the largest result that is made.
 MOST_BYTES = 8e9
+_LEAST_TOLERANCE = 1e-5
 
 _BY_HAND = (
     "Cut sections first with ds.ctw.sections(...), or type one: xr.Dataset("
@@ -55,6 +56,19 @@ def read_options(n: Any, rigid_lid: Any, workers: Any) -> tuple[int, bool, int |
     return n, true_or_false("rigid_lid", rigid_lid), workers
 
 
+def read_tolerance(tolerance: Any) -> float | None:
+    """Check the relative error allowed, if there is one."""
+    if tolerance is None:
+        return None
+    tolerance = positive_number("tolerance", tolerance, "relative: 1e-3 is 0.1%")
+    if not _LEAST_TOLERANCE <= tolerance < 1:
+        raise ValueError(
+            f"tolerance is relative, and must be from {_LEAST_TOLERANCE:g} to below 1, not "
+            f"{tolerance:g}."
+        )
+    return float(tolerance)
+
+
 def flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: Hashable) -> Array:
     """Return a copy of the values, broadcast to ``sizes`` and with those as one first axis."""
     shape = sizes | {dim: variable.sizes[dim] for dim in inner}
@@ -62,7 +76,7 @@ def flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: Hashable
     return np.array(values, order="C").reshape(-1, *values.shape[len(sizes) :])
 
 
-def _axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
+def read_axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
     """Return a coordinate in metres and ascending, and the order that makes it so."""
     if ds[name].dims != (name,):
         raise ValueError(f"{name} must be a dimension with its values ({meaning}). {_BY_HAND}")
@@ -84,13 +98,18 @@ def count_sections(ds: xr.Dataset, drag: Any) -> int:
     return math.prod(size for dim, size in sizes.items() if dim not in _RESERVED)
 
 
-def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
-    """Return the sections of ``ds``. Raise if none can be solved, and flag those that cannot."""
+def read_sections(
+    ds: xr.Dataset, drag: Any, current: xr.DataArray | None = None
+) -> tuple[Stack, Drag]:
+    """Return the sections of ``ds``. Raise if none can be solved, and flag those that cannot.
+
+    The sections are repeated along any further dimensions of ``drag`` and ``current``.
+    """
     if "N2" in ds and "depth" not in ds.variables and ds["N2"].ndim == 0:
         ds = ds.assign_coords(depth=[0.0])
     names.require_names(ds, ("h", "N2", "x", "depth"), "the Dataset", _BY_HAND)
-    x, x_order = _axis(ds, "x", "metres offshore from the coast")
-    depth, depth_order = _axis(ds, "depth", "metres, positive down")
+    x, x_order = read_axis(ds, "x", "metres offshore from the coast")
+    depth, depth_order = read_axis(ds, "depth", "metres, positive down")
     if len(x) < 2:
         raise ValueError("x has one point. Give h at two or more; equal depths make a flat bottom.")
     h = to_si(ds["h"], "length").isel(x=x_order, missing_dims="ignore")
@@ -103,8 +122,10 @@ def read_sections(ds: xr.Dataset, drag: Any) -> tuple[Stack, Drag]:
 
     parts = {"h": (h, "x"), "N2": (n2, "depth"), "f": (f, None), "width": (width, None)}
     if isinstance(drag, xr.DataArray):
-        drag = _aligned_drag(drag, ds)
+        drag = aligned(to_si(drag.rename("drag"), "speed"), ds)
         parts["drag"] = (drag, "x")
+    if current is not None:
+        parts["current"] = (current.isel(level=0), "x")
     sizes: dict[Hashable, int] = {}
     for name, (variable, own) in parts.items():
         sizes |= {dim: size for dim, size in variable.sizes.items() if dim != own}
@@ -227,27 +248,29 @@ def mend_n2(depth: Array, n2: Array, deepest: Array, problems: list[str]) -> Fla
     return flags
 
 
-def _aligned_drag(drag: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
-    """Return ``drag`` in SI with a coordinate x, and with the Dataset's labels elsewhere."""
-    drag = to_si(drag.rename("drag"), "speed")
-    shared = {dim: ds[dim].values for dim in drag.indexes if dim != "x" and dim in ds.indexes}
+def aligned(field: xr.DataArray, ds: xr.Dataset, own: tuple[str, ...] = ("x",)) -> xr.DataArray:
+    """Return ``field`` with a coordinate x, and the Dataset's labels off its ``own`` axes."""
+    name = field.name
+    shared = {dim: ds[dim].values for dim in field.indexes if dim not in own and dim in ds.indexes}
     try:
-        drag = xr.align(drag.sel(shared), ds, join="exact", exclude=["x"])[0]
+        field = xr.align(field.sel(shared), ds, join="exact", exclude=own)[0]
     except (KeyError, ValueError) as error:
-        raise ValueError(f"drag, on {dict(drag.sizes)}, does not cover these sections.") from error
-    if "x" not in drag.dims:
-        return drag.drop_vars("x", errors="ignore").expand_dims(x=[0.0])
-    if "x" not in drag.coords:
-        if drag.sizes["x"] != ds.sizes["x"]:
-            raise ValueError("drag has a dimension x without values. Give them, in metres.")
-        return drag.assign_coords(x=ds["x"].variable)
-    return drag
+        raise ValueError(
+            f"{name}, on {dict(field.sizes)}, does not cover these sections."
+        ) from error
+    if "x" not in field.dims:
+        return field.drop_vars("x", errors="ignore").expand_dims(x=[0.0])
+    if "x" not in field.coords:
+        if field.sizes["x"] != ds.sizes["x"]:
+            raise ValueError(f"{name} has a dimension x without values. Give them, in metres.")
+        return field.assign_coords(x=ds["x"].variable)
+    return field
 
 
 def _drag_table(drag: float | xr.DataArray | Callable[[Array], Any], stack: Stack) -> Drag:
     end = stack.x[-1]
     if isinstance(drag, xr.DataArray):
-        given, order = _axis(drag.to_dataset(), "x", "metres offshore, for drag")
+        given, order = read_axis(drag.to_dataset(), "x", "metres offshore, for drag")
         if len(given) > 1 and given[-1] < end / 100:
             raise ValueError(
                 f"drag's x ends at {given[-1]:g} m and the sections' at {end:g} m. If it is in "

@@ -9,11 +9,8 @@ import xarray as xr
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
 from xctw.conventions.labels import carried_coords, labelled, level_coordinate, result_attrs
-from xctw.conventions.units import positive_number
 from xctw.modes.batch import check_size, solve_all
-from xctw.modes.inputs import count_sections, read_options, read_sections
-
-_LEAST_TOLERANCE = 1e-5
+from xctw.modes.inputs import count_sections, read_options, read_sections, read_tolerance
 
 _DIMS = {
     "phase_speed": ("mode",),
@@ -95,13 +92,7 @@ def modes(
     array([4.86, 2.13, 1.39])
     """
     n, rigid_lid, workers = read_options(n, rigid_lid, workers)
-    if tolerance is not None:
-        tolerance = positive_number("tolerance", tolerance, "relative: 1e-3 is 0.1%")
-        if not _LEAST_TOLERANCE <= tolerance < 1:
-            raise ValueError(
-                f"tolerance is relative, and must be from {_LEAST_TOLERANCE:g} to below 1, not "
-                f"{tolerance:g}."
-            )
+    tolerance = read_tolerance(tolerance)
     check_size(count_sections(sections, drag), n, sections.sizes.get("x", 0))
     stack, drag_table = read_sections(sections, drag)
     waves = solve_all(stack, drag_table, n, rigid_lid, tolerance, workers)
@@ -124,15 +115,8 @@ def modes(
     earlier = inherited(sections, stack.sizes)
     variables["flag"] = flag_variable(outer, waves.flags.reshape(shape) | earlier)
 
-    coords = carried_coords(sections, outer)
-    if isinstance(drag, xr.DataArray):
-        coords = carried_coords(drag, [dim for dim in outer if dim not in sections.dims]) | coords
+    coords = section_coords(sections, outer, drag)
     coords = {name: coord for name, coord in coords.items() if name not in variables}
-    if "time" not in outer:
-        coords.pop("time", None)
-    for name in ("lat", "width"):
-        if name in sections.data_vars and set(sections[name].dims) <= set(outer):
-            coords[name] = sections[name].variable.compute().copy()
     coords |= {
         "f": stacked("f", stack.f, ()),
         "mode": labelled("mode", ("mode",), np.arange(1, n + 1)),
@@ -146,3 +130,20 @@ def modes(
     return xr.Dataset(
         variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
     )
+
+
+def section_coords(
+    sections: xr.Dataset, outer: tuple[Hashable, ...], *options: Any
+) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates on ``outer``, with those of options that add dimensions."""
+    coords = carried_coords(sections, outer)
+    for option in options:
+        if isinstance(option, xr.DataArray):
+            added = [dim for dim in outer if dim not in sections.dims]
+            coords = carried_coords(option, added) | coords
+    if "time" not in outer:
+        coords.pop("time", None)
+    for name in ("lat", "width"):
+        if name in sections.data_vars and set(sections[name].dims) <= set(outer):
+            coords[name] = sections[name].variable.compute().copy()
+    return coords

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from xctw.conventions import names
+from xctw.conventions.constants import DAY
 from xctw.plot.common import COLUMNS, along_coast, degrees, one_panel, only_dims
 
 _FIX = "Draw the result of sections.ctw.modes(n)."
@@ -24,7 +25,8 @@ def structures(
 
     Pressure is in colour, and its zero is the thick line. Alongshore velocity is in thin
     contours, dashed against the way the waves travel, at ±2, 5, 10, 20 and 50% of its peak. Each
-    is scaled by its largest magnitude.
+    is scaled by its largest magnitude. One wavenumber or period of ``dispersion(structures=True)``
+    can be drawn too.
 
     Parameters
     ----------
@@ -43,11 +45,17 @@ def structures(
     >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=[-12, -16])
     >>> figure = sections.ctw.modes(3).ctw.plot.structures(lat=-16, width=150e3)
     """
-    needed = ("pressure", "velocity", "phase_speed", "friction", "burger", "level_depth", "N2", "h")
+    needed = ("pressure", "velocity", "phase_speed", "level_depth", "N2", "h")
+    if "group_speed" in modes:
+        fix = "Draw the result of dispersion(..., structures=True)."
+        names.require_names(modes, ("pressure", "v", "frequency"), "the waves", fix)
+        modes = modes.rename(v="velocity")
+    else:
+        names.require_names(modes, ("friction", "burger"), "the modes", _FIX)
     names.require_names(modes, needed, "the modes", _FIX)
     if width is not None and width < float(modes["x"].max()) / 200:
         raise ValueError(f"width={width:g} would show next to nothing. It is in metres.")
-    modes = _at_latitude(modes, lat)
+    modes = at_latitude(modes, lat)
     pressure, velocity = (only_dims(modes[name], "mode", "x", "level") for name in needed[:2])
     inside = _inside(modes)
     z = only_dims(modes["level_depth"], "x", "level").values[inside]
@@ -65,31 +73,44 @@ def structures(
     panels = axes[:, 1:].ravel()
     for ax in panels[count:]:
         ax.set_visible(False)
+    if pressure.isnull().all():
+        plt.close(figure)
+        raise ValueError("there are no waves to draw here: their flag says why. Choose others.")
     shares = np.array([0.02, 0.05, 0.1, 0.2, 0.5])
     for ax, p, v in zip(panels, pressure, velocity, strict=False):
         number = int(p["mode"])
         mode = modes.sel(mode=number) if "mode" in modes.dims else modes
+        ax.fill_between(x[:, 0], z[:, -1], z.max(), color="0.65", zorder=3)
+        ax.set(xlabel="Distance offshore (km)", xlim=(0, width / 1e3 if width else x.max()))
+        ax.set_title(_title(mode, number), fontsize="medium", pad=9)
+        if p.isnull().all():
+            continue
         p, v = (field.values[inside] / np.nanmax(np.abs(field.values)) for field in (p, v))
         image = ax.contourf(x, z, p, np.linspace(-1, 1, 42), cmap="RdBu_r")
         ax.contour(x, z, p, [0], colors="k", linewidths=1.4)
         ax.contour(x, z, v, np.r_[-shares[::-1], shares], colors="0.2", linewidths=0.5)
-        ax.fill_between(x[:, 0], z[:, -1], z.max(), color="0.65", zorder=3)
-        decay = mode["friction"].sel(mode_in=number) if "mode_in" in mode.dims else np.nan
-        ax.set_title(
-            f"Mode {number}: $c$ = {mode['phase_speed'].values.item():.2f} m/s\n"
-            f"$a_{{nn}}$ = {1e6 * np.asarray(decay).item():.2f} per 1000 km",
-            fontsize="medium",
-            pad=9,
-        )
-        ax.set(xlabel="Distance offshore (km)", xlim=(0, width / 1e3 if width else x.max()))
     figure.colorbar(
         image, ax=axes, label="Pressure / its peak", ticks=np.linspace(-1, 1, 5), pad=0.01
     )
     where = f"{degrees(modes['lat'].values.item(), 'NS', '.1f')}, " if "lat" in modes.coords else ""
-    figure.suptitle(
-        f"{where}Burger number {modes['burger'].values.item():.2g}. Contours: alongshore velocity"
-    )
+    if "burger" in modes:
+        where += f"Burger number {modes['burger'].values.item():.2g}. "
+    figure.suptitle(f"{where}Contours: alongshore velocity".replace(", C", ". C"))
     return figure
+
+
+def _title(mode: xr.Dataset, number: int) -> str:
+    speed = mode["phase_speed"].values.item()
+    first = f"Mode {number}: $c$ = {speed:.2f} m/s\n"
+    if np.isnan(speed):
+        return f"Mode {number}: no wave"
+    if "frequency" in mode:
+        k, frequency = (mode[name].values.item() for name in ("wavenumber", "frequency"))
+        if not k * frequency:
+            return f"{first}long wave"
+        return f"{first}{2e-3 * np.pi / k:,.0f} km, {2 * np.pi / abs(frequency) / DAY:.3g} days"
+    decay = mode["friction"].sel(mode_in=number) if "mode_in" in mode.dims else np.nan
+    return f"{first}$a_{{nn}}$ = {1e6 * np.asarray(decay).item():.2f} per 1000 km"
 
 
 def phase_speed(modes: xr.Dataset, *, along: str = "lat", ax: Axes | None = None) -> Figure:
@@ -163,7 +184,7 @@ def boundary(
     >>> figure = sections.ctw.modes(4).ctw.plot.boundary()
     """
     names.require_names(modes, ("pressure", "level_depth", "h", "x"), "the modes", _FIX)
-    modes = _at_latitude(modes, lat).sortby(["x", "level"])
+    modes = at_latitude(modes, lat).sortby(["x", "level"])
     inside = _inside(modes)
     z = only_dims(modes["level_depth"], "x", "level").values[inside]
     x, h = modes["x"].values[inside] / 1e3, z[:, -1]
@@ -192,7 +213,8 @@ def boundary(
     return figure
 
 
-def _at_latitude(modes: xr.Dataset, lat: float | None) -> xr.Dataset:
+def at_latitude(modes: xr.Dataset, lat: float | None) -> xr.Dataset:
+    """Return the section nearest to ``lat``, if that is given."""
     if lat is not None:
         names.require_names(modes, ("lat",), "the modes", "Choose the section with .isel instead.")
         away = abs(modes["lat"] - lat).compute()

@@ -1,0 +1,163 @@
+"""Waves in a mean current, against Doppler's shift, plain solvers and a published case."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from plain_waves import BRINK, BRINK_FREQUENCY, BRINK_JET, Jet, barotropic, primitive
+from scipy.interpolate import RegularGridInterpolator
+
+import xctw
+from xctw import Flag
+
+FLAT = xr.Dataset({"h": ("x", [1000.0, 1000]), "N2": 1e-5}, {"x": [0, 50e3], "f": 1e-4})
+SLOPE = xr.Dataset({"h": ("x", [200.0, 600, 600]), "N2": 2e-5}, {"x": [0, 40e3, 80e3], "f": 1e-4})
+JET = Jet(0.2, 20e3, 15e3, 250.0, n2=2e-5)
+
+
+def test_a_uniform_current_only_shifts_the_frequency():
+    k, speed = np.array([0, 2e-5]), np.sqrt(1e-5) * 1000 / (np.pi * np.array([[1], [2]]))
+    # The second is uniform only as far as the waves reach, so it takes the general route.
+    for current in (-0.2, xr.DataArray([-0.2, -0.2, -0.1], {"x": [0, 150e3, 250e3]})):
+        waves = FLAT.ctw.dispersion(wavenumber=k, n=2, rigid_lid=True, current=current)
+        assert_allclose(waves.frequency, (speed - 0.2) * k, rtol=1e-4)
+        assert_allclose(waves.group_speed, speed - 0.2 + 0 * k, rtol=1e-4)
+        assert_allclose(waves.potential_share, 0.5, rtol=1e-3)
+        assert_allclose(waves.decay_time, 1000 / 5e-4, rtol=2e-3)
+        assert not waves.growth_rate.any()
+        assert not waves.flag.any()
+
+
+@pytest.fixture(scope="module")
+def in_jet():
+    k = 2e-5 * np.array([0.999, 1, 1.001])
+    return SLOPE.ctw.dispersion(wavenumber=k, n=1, current=JET.labelled(80e3, 600), structures=True)
+
+
+def test_a_baroclinic_jet_against_the_primitive_equations(in_jet):
+    wave = in_jet.isel(mode=0, wavenumber=1)
+    assert not wave.flag
+
+    def bottom(x):
+        return np.interp(x, SLOPE.x, SLOPE.h)
+
+    (coarse, _), (fine, fields) = (
+        primitive(np.linspace(0, 80e3, 4 * n + 1), bottom, JET, 2e-5, 2e-5, n) for n in (8, 16)
+    )
+    exact, at_rest = (4 * fine - coarse).real / 3, SLOPE.ctw.dispersion(wavenumber=2e-5, n=1)
+    assert abs(wave.frequency - exact) < 0.02 * abs(at_rest.frequency.item() - exact)
+
+    def at(name, x, depth):
+        share = wave.level_depth.values / wave.h.values[:, None]
+        even = [
+            np.interp(np.linspace(0, 1, 65), *pair)
+            for pair in zip(share, wave[name].values, strict=True)
+        ]
+        return RegularGridInterpolator((wave.x, np.linspace(0, 1, 65)), even)(
+            (x, depth / bottom(x))
+        )
+
+    scale = at("pressure", *fields["p"][:2]).sum() / fields["p"][2].sum() / 1025
+    # −i exp(iθ) has the real part sin θ.
+    factors = {"u": ("u", 1j), "v": ("v", 1), "w": ("w", 1j), "density": ("b", -1025 / 9.81)}
+    for name, (own, factor) in factors.items():
+        x, depth, values = fields[own]
+        miss = at(name, x, depth) - scale * factor * values
+        assert np.linalg.norm(miss) < 0.05 * np.linalg.norm(scale * factor * values), name
+        assert abs(wave[f"{name}_quadrature"]).max() == 0
+
+
+def test_group_speed_and_thermal_wind_in_a_jet(in_jet):
+    slope = np.gradient(in_jet.frequency[0], in_jet.wavenumber)[1]
+    assert_allclose(in_jet.group_speed[0, 1], slope, rtol=1e-4)
+    v, _, _, n2 = JET(in_jet.x.values[:, None], -in_jet.level_depth.values)
+    assert_allclose(in_jet.mean_current, v, atol=2e-4)
+    assert_allclose(in_jet.mean_N2[:, 2:], n2[:, 2:], atol=0.01 * JET.n2)
+    assert (in_jet.mean_density[0, 5:-5] < 0).all()  # light water lies to the right of the jet
+
+
+def test_brinks_published_case():
+    wave = BRINK.ctw.dispersion(wavenumber=1e-6, n=1, current=BRINK_JET.labelled(100e3, 500))
+    assert_allclose(wave.frequency, BRINK_FREQUENCY, rtol=0.03)
+
+
+def test_barotropic_instability_against_shooting():
+    x, scale = np.linspace(0, 60e3, 13), 60e3 / np.log(2)
+    shelf = xr.Dataset({"h": ("x", 500 * np.exp(x / scale)), "N2": 1e-11}, {"x": x, "f": 1e-4})
+
+    def jet(x):
+        a = (x - 30e3) / 12e3
+        return 0.5 * np.exp(-a * a) * np.array([a**0, -2 * a / 12e3, (4 * a * a - 2) / 12e3**2])
+
+    x, k = np.linspace(0, 80e3, 161), 7e-5
+    current = xr.DataArray(jet(x)[0], {"x": x})
+    wave = shelf.ctw.dispersion(wavenumber=k, n=1, rigid_lid=True, current=current).squeeze()
+    exact = [
+        barotropic(k * s, 0.35 + 0.08j, 1e-4, scale, 60e3, jet, 80e3) * k * s for s in (1, 1.01)
+    ]
+    assert wave.flag == Flag.CRITICAL_LAYER
+    assert_allclose(
+        [wave.frequency, wave.growth_rate], [exact[0].real, abs(exact[0].imag)], rtol=5e-3
+    )
+    assert_allclose(wave.group_speed, (exact[1] - exact[0]).real / (0.01 * k), rtol=0.01)
+
+
+def test_a_branch_that_sinks_into_a_critical_layer_is_not_returned():
+    # The shear has no inflection to feed a wave, and overtakes mode 2, of 0.5 m/s at rest.
+    current = xr.DataArray([0.0, 0.9], {"x": [0, 50e3]})
+    with pytest.warns(xctw.FlagWarning, match="equals the phase speed .* on 1 of 2"):
+        waves = FLAT.ctw.dispersion(wavenumber=1e-6, n=2, current=current, structures=True)
+    assert waves.flag.values.tolist() == [0, Flag.CRITICAL_LAYER]
+    assert waves.frequency.isnull().values.tolist() == [False, True]
+    assert waves.pressure[1].isnull().all()
+
+
+def test_unstable_currents_are_flagged_one_by_one():
+    x, depth = xr.DataArray([0, 40e3, 80e3], dims="x"), xr.DataArray([0, 600.0], dims="depth")
+    cases = [
+        Jet(-0.12, 20e3, 15e3, 100.0).labelled(80e3, 600),  # heavy over light
+        Jet(1.5, 20e3, 5e3, 1e9).labelled(80e3, 600),  # f − Vₓ < 0
+        np.nan * JET.labelled(80e3, 600),
+    ]
+    sheared = (5.0 * (1 - depth / 600) + 0 * x).assign_coords(x=x, depth=depth)  # Ri = 0.3
+    cases.append(sheared.interp_like(cases[0]))
+    with pytest.warns(xctw.FlagWarning, match="overturns.*symmetrically.*missing.*faded"):
+        waves = SLOPE.ctw.dispersion(wavenumber=0, n=1, current=xr.concat(cases, "case")).squeeze()
+    static, inertial, missing, symmetric = (Flag(int(flag)) for flag in waves.flag)
+    assert Flag.STATIC_INSTABILITY | Flag.N2_FLOORED in static
+    assert inertial == Flag.SYMMETRIC_INSTABILITY | Flag.BAD_CURRENT
+    assert missing == Flag.BAD_CURRENT
+    assert Flag.SYMMETRIC_INSTABILITY | Flag.BAD_CURRENT in symmetric
+    assert waves.phase_speed.notnull().values.tolist() == [True, False, False, False]
+
+
+def test_the_time_mean_of_a_models_levels(in_jet):
+    x = np.linspace(0, 80e3, 41)
+    sections = SLOPE.interp(x=x)
+    depth = sections.h * xr.DataArray(np.linspace(1, 0, 21), dims="level")
+    v = (
+        100
+        * depth.copy(data=JET(x[:, None], -depth.values)[0])
+        * xr.DataArray([0.5, 1.5], dims="time")
+    )
+    sections = sections.assign(v=v.assign_attrs(units="cm/s")).assign_coords(level_depth=depth)
+    wave = sections.chunk().ctw.dispersion(wavenumber=2e-5, n=1, current="mean")
+    assert_allclose(wave.frequency, in_jet.frequency[:, 1], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("current", "message"),
+    [
+        ("mean", "model that has currents"),
+        ([0.1, 0.2], "must be a number"),
+        (30, "cm/s"),
+        (np.nan, "NaN everywhere"),
+        (xr.DataArray([0.1, 0], {"x": [0, 50]}), "kilometres"),
+        (xr.DataArray([0.1, 0], {"depth": [0, -50]}), "positive down"),
+        (xr.DataArray([0.1, 0], {"z": [0, -50]}), "positive down"),
+        (xr.DataArray([0.1, 0], dims="level"), "level_depth"),
+    ],
+)
+def test_mistakes_are_named(current, message):
+    with pytest.raises(ValueError, match=message):
+        SLOPE.ctw.dispersion(wavenumber=1e-6, current=current)

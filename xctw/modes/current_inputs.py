@@ -1,0 +1,105 @@
+"""Checking a mean current, and laying it out section by section."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xctw.conventions import names
+from xctw.conventions.constants import Array
+from xctw.conventions.screening import WILDEST, check_alongshore, without_fills
+from xctw.conventions.units import to_si
+from xctw.modes.inputs import aligned, flatten, read_axis
+from xctw.modes.mean_state import Current
+
+_KINDS = (
+    'current must be a number in m/s, a DataArray on x and depth, or "mean" for the time mean of '
+    "the sections' v"
+)
+
+
+@dataclass(frozen=True)
+class Currents:
+    """The currents (section, x, level) in m/s, at depths of the same shape."""
+
+    x: Array
+    depth: Array
+    v: Array
+
+    def of(self, k: int) -> Current | None:
+        """Return one section's, with gaps filled down each column, or None if it has no values."""
+        known = np.isfinite(self.v[k] + self.depth[k])
+        kept = np.flatnonzero(known.any(axis=1))
+        if not len(kept):
+            return None
+        depth, v = np.sort(self.depth[k, kept], axis=1), np.empty(self.v[k, kept].shape)
+        depth = np.fmax.accumulate(depth, axis=1)  # levels without a depth repeat the deepest
+        for row, i in enumerate(kept):
+            own, values = self.depth[k, i, known[i]], self.v[k, i, known[i]]
+            order = np.argsort(own)
+            v[row] = np.interp(depth[row], own[order], values[order])
+        return Current(self.x[kept], depth, v)
+
+    def has_gaps(self, k: int) -> bool:
+        """Tell whether a value is missing above another, or a column inshore of another."""
+        order = np.argsort(self.depth[k], axis=1)
+        known = np.take_along_axis(np.isfinite(self.v[k] + self.depth[k]), order, axis=1)
+        columns = known.sum(axis=1) > 0
+        return bool((known[:, 1:] > known[:, :-1]).any() or (columns[1:] > columns[:-1]).any())
+
+
+def labelled_current(current: Any, sections: xr.Dataset, notes: list[str]) -> xr.DataArray:
+    """Return the current in SI, on ``x``, on ``level`` with ``level_depth``, and on any others."""
+    if isinstance(current, str) and current == "mean":
+        fix = "Cut the sections from a model that has currents, or pass current= a DataArray."
+        names.require_names(sections, ("v",), "the sections", fix)
+        current = sections["v"]
+        current = current.mean("time", keep_attrs=True) if "time" in current.dims else current
+    elif isinstance(current, int | float | np.integer | np.floating) and current is not True:
+        current = xr.DataArray(float(current))
+    if not isinstance(current, xr.DataArray):
+        raise ValueError(f"{_KINDS}, not {current!r:.60}.")
+    notes += check_alongshore(current, sections, "current")
+    current = aligned(to_si(current.rename("current"), "speed"), sections, ("x", "depth", "level"))
+    if "level" in current.dims:
+        if "level_depth" not in current.coords or "depth" in current.dims:
+            raise ValueError("a current on level needs the coordinate level_depth, and no depth.")
+        depth = to_si(current["level_depth"], "length").variable
+    elif "depth" in current.dims:
+        if "depth" not in current.coords:
+            raise ValueError("current has a dimension depth without values. Give them, in metres.")
+        values, order = read_axis(current.to_dataset(), "depth", "metres, positive down")
+        current = current.isel(depth=order).drop_vars(["depth", "level"], errors="ignore")
+        current, depth = current.rename(depth="level"), xr.Variable("level", values)
+    else:
+        current = current.drop_vars("level", errors="ignore").expand_dims("level")
+        depth = xr.Variable("level", [0.0])
+    if vertical := {"z", "lev", "s_rho", "deptht", "depthv"} & set(current.dims):
+        raise ValueError(f'current varies along {vertical.pop()}. Name it "depth", positive down.')
+    current = current.assign_coords(level_depth=depth).compute()
+    current = current.copy(data=without_fills(current.values))
+    if current.isnull().all():
+        raise ValueError("current is NaN everywhere. Give it in m/s, or leave it out.")
+    if (fastest := float(abs(current).max())) > WILDEST["speed"]:
+        raise ValueError(
+            f'current reaches {fastest:g} m/s. If it is in cm/s, set its attrs["units"], and make '
+            "fill values NaN."
+        )
+    return current
+
+
+def read_currents(current: xr.DataArray, sizes: dict[Hashable, int], end: float) -> Currents:
+    """Flatten the result of `labelled_current`, for sections that are ``end`` metres long."""
+    x, order = read_axis(current.to_dataset(), "x", "metres offshore, for the current")
+    if len(x) > 1 and x[-1] < end / 100:
+        raise ValueError(
+            f"the current's x ends at {x[-1]:g} m and the sections' at {end:g} m. If it is in "
+            'kilometres, set current.x.attrs["units"] = "km".'
+        )
+    current = current.isel(x=order)
+    depth = xr.DataArray(current["level_depth"].variable.set_dims(dict(current.sizes)))
+    if (depth < 0).any():
+        raise ValueError("the current's level_depth is negative. It must be positive down.")
+    return Currents(x, flatten(depth, sizes, "x", "level"), flatten(current, sizes, "x", "level"))
