@@ -27,13 +27,13 @@ def test_layers_draws_the_wall_at_the_chosen_times(dated):
     ds, times = channel(), ["1h", "235min"]
     if dated:
         ds["time"], times[1] = np.datetime64("1994-06-10") + ds.time, "1994-06-10T04"
-    heights, _, upper = ds.ctw.plot.layers(times=times).axes
+    heights, _, upper = ds.ctw.plot.layers(time=times).axes
     np.testing.assert_allclose(upper.lines[1].get_xydata(), [[0, 420], [20, 422], [40, 424]])
     np.testing.assert_allclose(heights.lines[0].get_ydata(), [220, 224, 228])
     with pytest.raises(ValueError, match="outside the record"):
-        ds.ctw.plot.layers(times="2D")
+        ds.ctw.plot.layers(time="2D")
     with pytest.raises(ValueError, match="span of time"):
-        ds.ctw.plot.layers(times=[3600])
+        ds.ctw.plot.layers(time=[3600])
 
 
 def test_profiles_of_modes():

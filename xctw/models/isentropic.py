@@ -6,13 +6,16 @@ import xarray as xr
 from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.labels import carried_coords, check_format, labelled, result_attrs
+from xctw.conventions.parameters import Parameter, as_data_array, on_same_points, parameter
 from xctw.conventions.units import si_values, true_or_false
 from xctw.models import exner
-from xctw.theory.air_inputs import Parameter, as_data_array, in_kelvin, parameter
+from xctw.theory.air_inputs import in_kelvin
 
 FIX = "Pass the result of xctw.models.layer_modes."
 # No pressure at the ground lies outside these, in Pa.
 _LOWEST, _HIGHEST = 3e4, 1.1e5
+# No stack of layers is shallower, in m.
+_SHALLOWEST = 1.0
 # The label and the dimensions of each result, in the order of `_solve`.
 _RESULTS = {
     "phase_speed": ("phase_speed", ["mode"]),
@@ -96,7 +99,7 @@ def layer_modes(
     ]
     solved = xr.apply_ufunc(
         lambda *column: _solve(_checked_rest(*column), exact),
-        *inputs,
+        *on_same_points(*inputs),
         input_core_dims=[["layer"], ["with_passive"], [], []],
         output_core_dims=[dims for _, dims in _RESULTS.values()],
         vectorize=True,
@@ -156,6 +159,8 @@ def _checked_rest(heights: Array, theta: Array, pressure: float, aloft: float) -
             f"m: potential_temperature goes from {theta[k]:g} to {theta[k + 1]:g} K, and must rise "
             "at every interface. List it from the ground up, or merge the two layers."
         )
+    if heights[-1] < _SHALLOWEST:
+        raise ValueError(f"the layers end at {heights[-1]:g} m. Give heights in metres, not km.")
     if aloft <= heights[-1]:
         raise ValueError(
             f"height_aloft, {aloft:g} m, must be above the highest interface, {heights[-1]:g} m. "

@@ -5,8 +5,8 @@ import xarray as xr
 
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.labels import labelled
+from xctw.conventions.parameters import Parameter, one_number, positions
 from xctw.conventions.units import positive_number, true_or_false
-from xctw.theory.air_inputs import Parameter, one_number, positions
 
 _MOST_VALUES = 2e8
 # Samples in the time that the pulse takes to move by its standard deviation, at the least.

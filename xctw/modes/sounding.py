@@ -8,10 +8,11 @@ import xarray as xr
 from xctw.conventions import names
 from xctw.conventions.flags import Flag, flag_variable, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.parameters import Parameter, one_number
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number, si_values, true_or_false, whole_number
 from xctw.modes.sounding_column import column_modes, tidied
-from xctw.theory.air_inputs import Parameter, height_axis, in_kelvin, one_number
+from xctw.theory.air_inputs import height_axis, in_kelvin
 
 # The names of each variable, the best first, and its standard names.
 _NAMES = {
@@ -23,6 +24,8 @@ _NAMES = {
 }
 # No sounding is shallower or deeper, in m.
 _SHALLOWEST, _DEEPEST = 20.0, 60e3
+# No air has a higher θ than this at the ground, in K, and this more for each m above it.
+_HOTTEST, _WARMING = 400.0, 0.04
 
 
 def sounding_modes(
@@ -92,6 +95,11 @@ def sounding_modes(
         xr.Variable(given.dims, values).set_dims(sizes | {dim: theta.sizes[dim]}).values
         for given, values in ((height, metres), (theta, in_kelvin(theta)))
     )
+    if (hot := kelvin > _HOTTEST + _WARMING * z).any():
+        raise ValueError(
+            f"{theta.name} is {kelvin[hot][0]:g} K at {z[hot][0]:g} m, which no air is. Make fill "
+            'values NaN, and check the attrs["units"] of it and of the heights.'
+        )
 
     shape, columns = tuple(sizes.values()), {}
     flags, tops = np.zeros(shape, dtype=np.int32), np.full(shape, np.nan)

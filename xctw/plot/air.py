@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 
 from xctw.conventions import names
 from xctw.conventions.clock import Clock, span
+from xctw.conventions.parameters import positions
 from xctw.conventions.units import to_si
 from xctw.plot.common import along_coast, by_mode, only_dims
-from xctw.theory.air_inputs import at_wall, positions
+from xctw.theory.air_inputs import at_wall
 
 _STEP_TITLES = {"pressure": "P", "u": "U", "v": "V", "w": "W"}
 _MOST_TIMES = 10
@@ -105,7 +106,7 @@ def step_structures(
     return figure
 
 
-def layers(waves: xr.Dataset, *, times: Any = None) -> Figure:
+def layers(waves: xr.Dataset, *, time: Any = None) -> Figure:
     """Draw interfaces and winds along the wall, as in Figs. 7 to 12 of Samelson (1999).
 
     The Dataset has ``interface_height`` and ``v`` on ``(time, layer, y)``. Along ``x``, the column
@@ -114,7 +115,7 @@ def layers(waves: xr.Dataset, *, times: Any = None) -> Figure:
 
     Parameters
     ----------
-    times : list, optional
+    time : list, optional
         Dates, or spans from the start such as "75000s". The nearest records are drawn, and the
         legend gives their own times. By default the middle, three quarters and the end of the
         record, or all of a record of up to four times.
@@ -129,14 +130,14 @@ def layers(waves: xr.Dataset, *, times: Any = None) -> Figure:
     >>> modes = xctw.models.layer_modes(heights=[200, 400], potential_temperature=[290, 300, 310])
     >>> pulse = xctw.models.pressure_pulse(x=0)
     >>> waves = xctw.models.layer_kelvin_waves(modes, pressure=pulse)
-    >>> figure = waves.ctw.plot.layers(times=["75000s", "100000s", "200000s"])
+    >>> figure = waves.ctw.plot.layers(time=["75000s", "100000s", "200000s"])
     """
     fix = "Draw the result of a model of layers, such as layer_kelvin_waves."
     names.require_names(waves, ("interface_height", "v", "time", "layer"), "the Dataset", fix)
     waves = at_wall(waves[["interface_height", "v"]])
     waves = waves.expand_dims([dim for dim in ("time", "layer") if dim not in waves.dims])
     waves = waves.sortby(["time", "layer"])
-    waves = waves.isel(time=_records(waves, times))
+    waves = waves.isel(time=_records(waves, time))
     place, label, _ = along_coast(waves, "y")
     order = np.argsort(place.values)
     heights, winds = (
@@ -174,7 +175,7 @@ def _records(waves: xr.Dataset, times: Any) -> list[int]:
     wanted = list(np.atleast_1d(times)) if isinstance(times, xr.DataArray | np.ndarray) else times
     wanted = list(wanted) if isinstance(wanted, list | tuple | pd.Index) else [wanted]
     if not 0 < len(wanted) <= _MOST_TIMES:
-        raise ValueError(f"times must list 1 to {_MOST_TIMES} times, not {len(wanted)}.")
+        raise ValueError(f"time must list 1 to {_MOST_TIMES} times, not {len(wanted)}.")
     clock, records = Clock.of(waves, "the Dataset"), []
     for time in wanted:
         away = np.abs(clock.seconds - _seconds(time, clock))
@@ -189,7 +190,7 @@ def _seconds(time: Any, clock: Clock) -> float:
     """Return a date, or a span from the start, on the ``clock``."""
     try:
         start = 0 if clock.kind == "spans of time" else clock.seconds[0]
-        return start + span("each of times", time, zero=True)
+        return start + span("time", time, zero=True)
     except ValueError:
         if clock.kind == "spans of time" or isinstance(time, int | float | np.number):
             raise

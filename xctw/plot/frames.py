@@ -45,7 +45,9 @@ class Plane:
             coord.values.astype(float) if on_sphere else si_values(coord, "length") / 1e3
             for coord in (part.transpose(*dims) for part in xr.broadcast(*bare))
         )
-        bounds = [_bounds(key, windows[key], 1 if on_sphere else 1e-3) for key in keys]
+        whole = (_in_one_piece(east, None) if on_sphere else east, north)
+        scale = 1 if on_sphere else 1e-3
+        bounds = [_bounds(key, windows[key], scale, v) for key, v in zip(keys, whole, strict=True)]
         if on_sphere:
             east = _in_one_piece(east, bounds[0])
         cut = {dim: np.arange(size) for dim, size in zip(dims, east.shape, strict=True)}
@@ -93,12 +95,21 @@ def _horizontal(
     )
 
 
-def _bounds(key: str, window: Window, scale: float) -> tuple[float, float] | None:
+def _bounds(key: str, window: Window, scale: float, values: Array) -> tuple[float, float] | None:
     if window is None:
         return None
     ends = (window.start, window.stop) if isinstance(window, slice) else window
     try:
-        low, high = sorted(float(end) * scale for end in ends)
+        edges = zip(ends, (values.min(), values.max()), strict=True)
+        first, last = (edge if end is None else float(end) * scale for end, edge in edges)
+        if any(end is None for end in ends):
+            middle = (values.min() + values.max()) / 2
+            # The end that is given may count its degrees in another range than the field's.
+            turns = np.round((np.array([first, last]) - middle) / 360) * (key == "lon")
+            low, high = first - 360 * turns[0], last - 360 * turns[1]
+        else:
+            across = key == "lon" and 180 < first - last < 360
+            low, high = sorted((first, last + 360 * across))
     except (TypeError, ValueError):
         low = high = np.nan
     if not low < high:

@@ -168,6 +168,7 @@ def _on_grid(field: xr.DataArray, arrows: Arrows) -> list[xr.DataArray]:
         raise TypeError("arrows must be two DataArrays, the eastward and northward components.")
     parts = [field]
     for part in (arrows[0], in_units_of(arrows[1], arrows[0])):
+        part = _at_centres(part, field)
         shared = {dim: field[dim] for dim in part.indexes if dim in field.coords}
         try:
             part = part.sel(shared)
@@ -183,6 +184,14 @@ def _on_grid(field: xr.DataArray, arrows: Arrows) -> list[xr.DataArray]:
             )
         parts.append(part)
     return parts
+
+
+def _at_centres(part: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
+    """Move a component from the faces of a run of ``shallow_water`` to the cells of its field."""
+    for face in {"lon_u", "lat_v", "x_u", "y_v"} & set(part.indexes) - set(field.dims):
+        if (centre := face[:-2]) in field.indexes:
+            part = part.interp({face: field[centre].values}).rename({face: centre})
+    return part
 
 
 def _range(values: Array, limit: Limit) -> tuple[float, float]:

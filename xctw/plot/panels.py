@@ -43,7 +43,8 @@ def panels(
     Parameters
     ----------
     lon, lat, x, y : slice or pair, optional
-        The window, in degrees or metres, in either order. Across 180°, write ``slice(170, 200)``.
+        The window, in degrees or metres, in either order. An end that is None is the field's own.
+        Across 180°, write ``(170, 200)`` or ``(170, -160)``.
     contours : float, optional
         The interval between contour lines, in the field's units. Negative ones are dashed. The
         zero line is bold, and is left out where the field stays within 1% of an interval of zero.
@@ -53,8 +54,8 @@ def panels(
     cmap : str or Colormap, optional
         By default "RdBu_r" for a symmetric range, and "viridis" for any other.
     arrows : (DataArray, DataArray), optional
-        The eastward and northward parts of a vector, at the field's own points. They may lack
-        its further dimension. All panels have the same scale.
+        The eastward and northward parts of a vector, at the field's own points, or on the faces of
+        a ``shallow_water`` run. They may lack its further dimension. All panels have one scale.
     columns : int, optional
         The number of panels in a row.
     ax : Axes, optional

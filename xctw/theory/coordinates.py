@@ -10,8 +10,8 @@ from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.parameters import in_si, parameter
 from xctw.conventions.units import positive_number, si_values
-from xctw.theory.wave_parameters import parameter
 
 #: The most that the coast may turn from one point to the next, in radians.
 _SHARPEST = 0.3
@@ -49,15 +49,15 @@ def cape_coast(
     >>> float(xctw.theory.cape_coast().x.min())
     -80000.0
     """
-    length = positive_number("length", _metres("length", length), "metres", zero=True)
-    width = positive_number("width", _metres("width", width), "metres")
+    length = positive_number("length", in_si("length", length, "length"), "metres", zero=True)
+    width = positive_number("width", in_si("width", width, "length"), "metres")
     if width < 1e3:
         raise ValueError(f"width={width:g} is too narrow for a cape. It is in metres.")
     if y is None:
         end = max(5 * width, 400e3)
         step = min(width / 20, 0.2 * width**2 / max(length, 1))
         y = np.linspace(-end, end, 2 * int(np.ceil(end / step)) + 1)
-    north = np.atleast_1d(parameter("y", y, "length", "cape y").values)
+    north = np.atleast_1d(parameter("y", y, "length").values)
     east = -length * np.exp(-0.5 * (north / width) ** 2)
     return xr.Dataset(
         {"x": labelled("cape x", ("y",), east)},
@@ -104,8 +104,8 @@ def coast_coordinates(
     42.5
     """
     y, x = _points(coast)
-    extent = positive_number("extent", _metres("extent", extent), "metres")
-    spacing = positive_number("spacing", _metres("spacing", spacing), "metres")
+    extent = positive_number("extent", in_si("extent", extent, "length"), "metres")
+    spacing = positive_number("spacing", in_si("spacing", spacing, "length"), "metres")
     if not 1 <= extent / spacing <= 1e4:
         raise ValueError(
             f"extent={extent:g} must be 1 to 10,000 times spacing={spacing:g}. Both are in metres."
@@ -139,12 +139,6 @@ def coast_coordinates(
         "x": labelled("cape x", both, x[:, None] - west),
     }
     return xr.Dataset(variables, coords, result_attrs("coast coordinates"))
-
-
-def _metres(name: str, value: float) -> float:
-    if isinstance(value, xr.DataArray) and value.size == 1:
-        return si_values(value.rename(name), "length").item()
-    return value
 
 
 def _points(coast: xr.Dataset | xr.DataArray) -> tuple[Array, Array]:

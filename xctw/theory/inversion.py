@@ -5,8 +5,9 @@ import xarray as xr
 
 from xctw.conventions.constants import GRAVITY, Array
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.parameters import Parameter, parameter, together
 from xctw.conventions.units import whole_number
-from xctw.theory.air_inputs import Parameter, height_axis, parameter, together
+from xctw.theory.air_inputs import height_axis
 
 
 def inversion_modes(

@@ -11,6 +11,7 @@ from xctw.conventions import names
 from xctw.conventions.clock import in_words
 from xctw.conventions.constants import EARTH_RADIUS, EQUATORIAL_BAND
 from xctw.conventions.labels import check_format, labelled
+from xctw.conventions.parameters import on_same_points
 from xctw.conventions.units import to_si
 from xctw.theory import wave_parameters as given
 from xctw.theory.wave_parameters import Periods
@@ -123,7 +124,7 @@ class Eikonal:
         )
         origin, speed = given.latitudes(lat, "cape lat"), given.speeds(phase_speed)
         seconds = given.periods(period)
-        given.on_same_points(origin, speed, seconds, b)
+        on_same_points(origin, speed, seconds, b)
         place = origin + np.degrees(y / EARTH_RADIUS)
         if ((place * np.sign(origin) < EQUATORIAL_BAND) | (abs(place) >= 90)).any():
             raise ValueError(

@@ -1,7 +1,5 @@
 """Rossby waves on a β plane, and the period at which a coast begins to radiate them."""
 
-import re
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -9,7 +7,7 @@ from numpy.typing import ArrayLike
 from xctw.conventions.constants import EQUATORIAL_BAND
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled
-from xctw.conventions.names import attribute
+from xctw.conventions.parameters import on_same_points, parameter, require
 from xctw.conventions.vocabulary import LABELS
 from xctw.theory import wave_parameters as given
 from xctw.theory.wave_parameters import Periods
@@ -49,9 +47,10 @@ def critical_period(
             "the angle of sections counts from east, and this one from the meridian. Pass "
             "(sections.angle % np.pi - np.pi / 2).drop_attrs()."
         )
-    tilt = given.parameter("angle", angle, "angle")
-    given.require(tilt, abs(tilt) <= np.pi / 2 + 1e-7, "in radians, from -π/2 to π/2")
-    radius, beta = _plane("critical_period", lat, phase_speed, tilt)
+    tilt = parameter("angle", angle, "angle", "rossby angle", missing=True)
+    require(tilt, abs(tilt) <= np.pi / 2 + 1e-7, "in radians, from -π/2 to π/2")
+    radius, _, beta, notes = _plane(lat, phase_speed, tilt)
+    warn_notes("critical_period", notes)
     period = 4 * np.pi / (radius * beta * abs(np.cos(tilt)))
     variable = labelled("rossby critical period", period.dims, period.values)
     return xr.DataArray(variable, carried_coords(period, period.dims), name="critical_period")
@@ -103,7 +102,7 @@ def rossby_dispersion(
         raise ValueError('give either wavenumber=, in rad/m, or period=, such as "100D".')
     north = _wavenumbers("meridional_wavenumber", meridional_wavenumber)
     asked = _wavenumbers("wavenumber", wavenumber) if period is None else given.periods(period)
-    radius, beta = _plane("rossby_dispersion", lat, phase_speed, north, asked)
+    radius, f, beta, notes = _plane(lat, phase_speed, north, asked)
     rest = north**2 + radius**-2
     fields = {}
     if period is None:
@@ -120,6 +119,9 @@ def rossby_dispersion(
         east = xr.concat([xr.where(free, rest / short, short), short], "root")
         east = east.assign_coords(root=labelled("rossby root", ("root",), ["long", "short"]))
         fields |= {"period": asked, "decay": (-excess).clip(min=0) ** 0.5}
+    if (abs(frequency) > abs(f)).any():
+        notes.append("some periods are shorter than the inertial one, where this relation fails")
+    warn_notes("rossby_dispersion", notes)
     total = east**2 + rest
     fields |= {
         "frequency": frequency,
@@ -134,21 +136,20 @@ def rossby_dispersion(
 
 
 def _wavenumbers(name: str, value: ArrayLike | None) -> xr.DataArray:
-    if isinstance(value, xr.DataArray):  # a radian is a pure number
-        value = value.assign_attrs(units=re.sub(r"^rad(ians?)?", "", attribute(value, "units")))
-    wavenumber = given.parameter(name, np.nan if value is None else value, "decay")
-    given.require(wavenumber, abs(wavenumber) < 0.1, "in rad/m: 2π over the wavelength")
+    value = np.nan if value is None else value
+    wavenumber = parameter(name, value, "wavenumber", f"rossby {name}", missing=True)
+    require(wavenumber, abs(wavenumber) < 0.1, "in rad/m: 2π over the wavelength")
     return wavenumber
 
 
 def _plane(
-    call: str, lat: ArrayLike, phase_speed: ArrayLike, *others: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return the deformation radius and β."""
+    lat: ArrayLike, phase_speed: ArrayLike, *others: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray, list[str]]:
+    """Return the deformation radius, f and β, and what is to be said of them."""
     degrees, speed = given.latitudes(lat), given.speeds(phase_speed)
-    given.on_same_points(degrees, speed, *others)
+    on_same_points(degrees, speed, *others)
     equatorial = abs(degrees) < EQUATORIAL_BAND
-    if count := int(equatorial.sum()):
-        warn_notes(call, [f"NaN within a degree of the equator, at {count} of {degrees.size}"])
+    count = int(equatorial.sum())
+    notes = [f"NaN within a degree of the equator, at {count} of {degrees.size}"] if count else []
     f, beta = given.rotation(degrees.where(~equatorial))
-    return 1 / abs(f) * speed, beta
+    return 1 / abs(f) * speed, f, beta, notes

@@ -9,8 +9,8 @@ from scipy.linalg import eigh
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.parameters import Parameter, parameter, positions, together
 from xctw.conventions.units import whole_number
-from xctw.theory.air_inputs import Parameter, parameter, positions, together
 
 _FEWEST_TERMS, _MOST_TERMS = 200, 2000
 # P goes as r^(2/3) at the corner of the step, so the speeds converge as terms^(−4/3).

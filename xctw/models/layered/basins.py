@@ -14,17 +14,18 @@ from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask, coriolis
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.parameters import in_si, one_number
 from xctw.conventions.units import positive_number, si_values, true_or_false
+from xctw.models.layered.masks import check_sense
 from xctw.models.layered.mesh import PLANE, SPHERE, Mesh, check_even, faces
 from xctw.models.layered.mesh import spacing as step_of
-from xctw.models.layered.sampling import find_axis, sampled
+from xctw.models.layered.sampling import find_axis, own_units, sampled
 from xctw.models.layered.scheme import H, V
 
 Land = xr.Dataset | xr.DataArray | Callable[[Array, Array], np.ndarray]
 Ends = Sequence[float] | slice
 
 _MOST_CELLS = 2e8
-_NAMES_OF_LAND = ("land", "is_land", "land_mask", "landmask", "lsm", "land_binary_mask")
 
 
 def basin(
@@ -81,6 +82,9 @@ def basin(
     if given not in ((True, True, False, False), (False, False, True, True)):
         raise ValueError("give the walls as lon= and lat= in degrees, or as x= and y= in m.")
     keys, ends = (SPHERE, (lon, lat)) if given[0] else (PLANE, (x, y))
+    if keys == PLANE:
+        ends = in_si("x", x, "length"), in_si("y", y, "length")
+        spacing = in_si("spacing", spacing, "length")
     sizes = np.atleast_1d(np.asarray(spacing, dtype=object))
     if sizes.shape not in ((1,), (2,)):
         raise ValueError(f"spacing must be one number or two, not {spacing!r}.")
@@ -96,7 +100,9 @@ def basin(
         )
     rotation = None if keys == SPHERE else _plane_rotation(faces(ys), f, beta)
     mesh = _checked(keys, xs, ys, np.ones((len(ys), len(xs)), dtype=bool), rotation, periodic)
-    min_depth = positive_number("min_depth", min_depth, "metres", zero=True)
+    min_depth = positive_number(
+        "min_depth", in_si("min_depth", min_depth, "length"), "metres", zero=True
+    )
     if min_depth and not isinstance(land, xr.Dataset):
         raise ValueError("min_depth needs depths. Pass a relief Dataset as land=.")
     wet = _water(mesh, land, min_depth)
@@ -113,33 +119,8 @@ def basin_dataset(mesh: Mesh) -> xr.Dataset:
     return xr.Dataset({"mask": mask}, coords, result_attrs("basin", periodic=int(mesh.periodic)))
 
 
-def as_dataset(sea: object) -> xr.Dataset:
-    """Return a basin, a run or a bare mask as a Dataset with a ``mask`` that is 1 in the water."""
-    if isinstance(sea, xr.Dataset):
-        sea = opened(sea, "the sea")
-        if (mask := names.find(sea, "mask")) is None:
-            raise ValueError(
-                f"the sea has no mask (found {names.contents(sea)}). From a relief, make one with "
-                "xctw.models.basin(lon=, lat=, spacing=, land=relief)."
-            )
-    elif isinstance(sea, xr.DataArray):
-        mask, sea = sea, sea.coords.to_dataset()
-    else:
-        raise TypeError(
-            f"the sea must be a Dataset or a DataArray, not {type(sea).__name__}. Make one with "
-            "xctw.models.basin."
-        )
-    if odd := set(np.unique(mask.fillna(0))) - {0, 1}:
-        raise ValueError(
-            f"the mask holds values such as {odd.pop():g}. It must be 1 in the water and 0 on "
-            "land, as in relief < 0."
-        )
-    said = names.attribute(mask, "standard_name") or str(mask.name).lower()
-    return sea.assign(mask=mask == (0 if said in _NAMES_OF_LAND else 1))
-
-
 def mesh_of(sea: xr.Dataset) -> Mesh:
-    """Return the grid of a Dataset from `as_dataset`, which has one time at most."""
+    """Return the grid of a Dataset from `masks.as_dataset`, which has one time at most."""
     mask = sea["mask"].squeeze()
     for keys, period in ((SPHERE, 360.0), (PLANE, None)):
         x, y = find_axis(mask, keys[0], "mask", period), find_axis(mask, keys[1], "mask", None)
@@ -154,12 +135,15 @@ def mesh_of(sea: xr.Dataset) -> Mesh:
     if keys == SPHERE:
         return _checked(keys, x.values, y.values, wet, None, False)
     found = names.find(sea, "f")
-    if found is None or found.ndim > 1 or x.dim in found.dims:
+    if found is not None:
+        found = own_units(found.rename(y_v="y") if found.dims == ("y_v",) else found)
+    along = find_axis(found, "y", "f", None) if found is not None and found.ndim == 1 else None
+    if found is None or (found.size > 1 and along is None):
         raise ValueError(
             "a sea in metres needs f in 1/s, as one number or on y: sea.assign(f=1e-4)."
         )
     f = np.full(len(y.values) + 1, si_values(found, "frequency").flat[0])
-    if along := find_axis(found, "y", "f", None):
+    if along:
         f = _extended(faces(y.values), along.values, si_values(found, "frequency")[along.order])
     return _checked(keys, x.values, y.values, wet, f, bool(sea.attrs.get("periodic", 0)))
 
@@ -183,9 +167,8 @@ def _checked(
         if np.abs(faces(y)).max() > 89.5:
             raise ValueError("the basin reaches a pole, where cells have no width. End it sooner.")
         f, periodic = coriolis(faces(y)), abs(len(x) - 360 / step_of(x)) < 0.1
-    if not np.abs(f).max() < 0.1 * (
-        1 if np.ptp(x) > 1e3 else 1e3
-    ):  # a laboratory's tank spins fast
+    fastest = 0.1 if np.ptp(x) > 1e3 else 100  # a laboratory's tank spins fast
+    if not np.abs(f).max() < fastest:
         raise ValueError(f"f reaches {np.abs(f).max():g}. It is in 1/s, such as 1e-4.")
     return Mesh(keys, x, y, wet, f, periodic)
 
@@ -216,7 +199,9 @@ def _centres(key: str, ends: object, size: object) -> Array:
 def _plane_rotation(y: Array, f: float | None, beta: float | None) -> Array:
     if f is None:
         raise ValueError("a plane needs f, the Coriolis parameter at y = 0 in 1/s. It may be 0.")
-    return float(f) + float(beta or 0) * y
+    return one_number("f", f, "frequency") + y * (
+        0 if beta is None else one_number("beta", beta, "number")
+    )
 
 
 def _water(mesh: Mesh, land: Land | None, min_depth: float) -> Mask:
@@ -226,6 +211,7 @@ def _water(mesh: Mesh, land: Land | None, min_depth: float) -> Mask:
         return _water_of_relief(mesh, opened(land, "land"), min_depth)
     if isinstance(land, xr.DataArray):
         values = land.values
+        check_sense(land)
     elif callable(land):
         values = np.broadcast_to(land(*np.meshgrid(mesh.x, mesh.y)), mesh.wet.shape)
     else:

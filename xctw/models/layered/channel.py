@@ -15,17 +15,17 @@ from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array, coriolis
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.parameters import in_si, one_number
 from xctw.conventions.units import positive_number, si_values, true_or_false
 from xctw.models import exner
 from xctw.models.isentropic import rest_of
 from xctw.models.layer_waves import checked_anomaly
 from xctw.models.layered.mesh import PLANE, POINTS, Mesh, check_even
 from xctw.models.layered.scheme import H, Setting, U, V
-from xctw.models.layered.start import Physics, Timeline
+from xctw.models.layered.start import Physics, Timeline, stamp
 from xctw.models.layered.stepper import THINNEST, Stepper, why_stopped
 from xctw.models.layered.timing import Schedule, longest_step, schedule
-from xctw.signals.series import clock_of
-from xctw.theory.air_inputs import one_number
+from xctw.signals.series import clock_of, distances
 
 # Takes the layers' pressure thicknesses and the anomaly aloft, on (layer, row, column).
 Hydrostatics = Callable[[Array, Array], Array]
@@ -92,7 +92,7 @@ def layer_channel(
     array([0.9, 3.7])
     """
     rest, linear = rest_of(modes), true_or_false("linear", linear)
-    drag = positive_number("drag", drag, "m/s", zero=True)
+    drag = positive_number("drag", in_si("drag", drag, "speed"), "m/s", zero=True)
     viscosity = positive_number("viscosity", viscosity, "m²/s", zero=True)
     if abs(lat := one_number("lat", lat, "latitude")) > 90:
         raise ValueError(f"lat must be in degrees, not {lat:g}.")
@@ -123,7 +123,7 @@ def layer_channel(
         k = min(int(place), len(seconds) - 2)
         return cells[k] + (place - k) * (cells[k + 1] - cells[k])
 
-    timeline = Timeline(clock.stamps.values[0], 0.0)
+    timeline = Timeline(stamp(clock.stamps[0]), 0.0)
     records, stopped = _run(steppers, plan, timeline, aloft, potential, heights)
     if stopped:
         warnings.warn(f"layer_channel(): {stopped}", RuntimeWarning, stacklevel=2)
@@ -138,6 +138,8 @@ def layer_channel(
 def _on_grid(pressure: xr.DataArray) -> xr.DataArray:
     """Return the pressure on (time, y, x), each ascending and in SI."""
     if pressure.sizes.get("x", 1) == 1:
+        if "x" in pressure.coords:
+            _check_wall(si_values(pressure["x"], "length").item())
         pressure = pressure.squeeze("x") if "x" in pressure.dims else pressure
         pressure = pressure.drop_vars("x", errors="ignore").expand_dims(x=_PAPER_X)
     if set(pressure.dims) != {"time", "y", "x"} or not {"x", "y"} <= set(pressure.coords):
@@ -145,20 +147,24 @@ def _on_grid(pressure: xr.DataArray) -> xr.DataArray:
             f"pressure lies on {pressure.dims}, and must lie on time, y and x alone, each with its "
             "coordinate. Make a call for each entry of any other dimension."
         )
+    for name in ("x", "y"):
+        distances(pressure, name)  # refuses kilometres without units
     axes = {name: si_values(pressure[name], "length") for name in ("x", "y")}
     pressure = pressure.assign_coords(axes).sortby(["time", "y", "x"]).transpose("time", "y", "x")
     for name in axes:
         check_even(name, pressure[name].values, "Interpolate the pressure to such a grid.")
-    if abs(wall := float(pressure["x"][-1])) > 1:
-        raise ValueError(
-            f"x ends at {wall:g} m. The air lies at x ≤ 0, and x must end at the wall."
-        )
+    _check_wall(float(pressure["x"][-1]))
     if abs(pressure.values[:, 0] - pressure.values[:, -1]).max() > 0.01 * abs(pressure).max():
         raise ValueError(
             "the channel is periodic, so the pressure must be the same at the first y and the "
             "last. Lengthen the channel, or taper the pressure."
         )
     return pressure
+
+
+def _check_wall(x: float) -> None:
+    if abs(x) > 1:
+        raise ValueError(f"x ends at {x:g} m. The air lies at x ≤ 0, and x must end at the wall.")
 
 
 def _mesh(pressure: xr.DataArray, f: float) -> Mesh:

@@ -16,7 +16,8 @@ from xctw.conventions.labels import check_format
 from xctw.conventions.units import whole_number
 from xctw.models.layered import start
 from xctw.models.layered.balance import rest_thickness
-from xctw.models.layered.basins import as_dataset, mesh_of
+from xctw.models.layered.basins import mesh_of
+from xctw.models.layered.masks import as_dataset
 from xctw.models.layered.mesh import Mesh
 from xctw.models.layered.output import Recorder, fixed_part
 from xctw.models.layered.scheme import H, Setting, U, V
@@ -55,10 +56,11 @@ def shallow_water(
     Parameters
     ----------
     sea : Dataset or DataArray
-        A `basin`, or any mask on an even grid that is **1 in the water**. With ``thickness`` or
-        ``thickness_anomaly`` (m), ``u`` or ``v`` (m/s) added, the run starts from those, and with a
-        date as its coordinate ``time``, from then. Or **an earlier run**, to go on from its last
-        time as if unbroken, with every setting but ``wind_stress``, ``every`` and ``keep``.
+        A `basin`, or any mask on an even grid that is **1 in the water**. With ``thickness``,
+        ``thickness_anomaly`` or ``sea_level`` (m), ``u`` or ``v`` (m/s) added, the run starts from
+        those, and with a date as its coordinate ``time``, from then. Or **an earlier run**, to go
+        on from its last time as if unbroken, with every setting but ``wind_stress``, ``every`` and
+        ``keep``.
     duration : str or timedelta
         How long to run, such as "40D".
     wind_stress : DataArray, Dataset or a list of them, optional
@@ -119,10 +121,12 @@ def shallow_water(
     >>> coast.idxmin("lat").values[2:].round()  # an upwelling Kelvin wave goes north
     array([15., 16., 18.])
     """
-    sea = as_dataset(sea)
+    notes: list[str] = []
+    sea = as_dataset(sea, notes)
     check_format(sea, "the records of this run")
-    sea = sea.isel(time=-1) if "time" in sea.dims else sea
-    mesh, notes = mesh_of(sea), []
+    if "time" in sea.dims:
+        sea = sea.isel(time=np.argsort(sea["time"].values, kind="stable")[-1])
+    mesh = mesh_of(sea)
     options = {"viscosity": viscosity, "drag": drag, "time_filter": time_filter, "linear": linear}
     physics = start.Physics.of(
         sea, mesh, thickness=thickness, reduced_gravity=reduced_gravity, **options
@@ -137,7 +141,11 @@ def shallow_water(
     clocks = [wind.clock for wind in winds if wind.clock]
     timeline = start.Timeline.of(sea, clocks)
 
-    levels, whole = start.levels(sea, mesh, rest)
+    levels, whole = start.levels(sea, mesh, rest, physics.reduced_gravity)
+    if start.walled_in(sea, levels):
+        notes.append(
+            "this is a part of the earlier run's sea, and new walls stop the flow round it"
+        )
     limit = _limit(mesh, physics, levels)
     sampling = min((clock.usual_step for clock in clocks), default=np.inf)
     earlier = sea.attrs["time_step"] if start.is_run(sea) else None
@@ -174,8 +182,9 @@ def _at_rest(
 ) -> tuple[list[Array], Array]:
     """Return the mean stress on the faces, and the thickness in balance with it."""
     inherited = mean_wind is None and start.is_run(sea)
-    if inherited and "mean_stress_u" in sea:
-        mean_wind = [sea[f"mean_stress_{c}"].rename(f"stress_{c}") for c in "uv"]
+    if inherited:
+        kept = [name for name in ("stress_u", "stress_v") if f"mean_{name}" in sea]
+        mean_wind = [sea[f"mean_{name}"].rename(name) for name in kept]
     parts = components(mean_wind, mesh, "mean_wind")
     if any(part.clock for part in parts):
         raise ValueError("mean_wind varies in time. Pass it as wind_stress=, or take its mean.")

@@ -54,6 +54,10 @@ class Sampler:
         self, data: xr.DataArray, mesh: Mesh, point: int, role: str, others: Sequence[Hashable] = ()
     ) -> None:
         periods = (None, mesh.period)
+        # A buoy's file may give its position at each time. Its wind is uniform all the same.
+        data = data.drop_vars(
+            [n for n, c in data.coords.items() if c.ndim == 1 and c.dims[0] in others]
+        )
         axes = [find_axis(data, mesh.names[1 - k], role, periods[k]) for k in range(2)]
         own = [axis.dim for axis in axes if axis]
         spare = [dim for dim in data.dims if dim not in (*own, *others)]
@@ -96,7 +100,9 @@ class Sampler:
 
 def own_units(data: xr.DataArray) -> xr.DataArray:
     """Drop the units that a field has merely inherited, by arithmetic on a basin's mask or axes."""
-    inherited = data.attrs.get("units") in ("1", "m", "degrees_east", "degrees_north")
+    units = data.attrs.get("units")
+    in_km = any(c.attrs.get("units") == "km" for c in data.coords.values())
+    inherited = units in ("1", "m", "degrees_east", "degrees_north") or (in_km and units == "km")
     return data.drop_attrs(deep=False) if inherited else data
 
 

@@ -38,7 +38,7 @@ def sponge_rate(
     walls = EDGES[2:] if mesh.periodic else EDGES
     if edges is None:
         edges = [edge for edge in walls if rims[EDGES.index(edge)].any()]
-    edges = [edges] if isinstance(edges, str) else edges
+    edges = edges if np.iterable(edges) and not isinstance(edges, str) else [str(edges)]
     if not edges or not set(edges) <= set(walls):
         raise ValueError(f"sponge_edges must name some of {', '.join(walls)}, not {edges!r}.")
     depth = np.zeros(mesh.wet.shape)

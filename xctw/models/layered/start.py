@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions import times
-from xctw.conventions.clock import Clock
-from xctw.conventions.constants import DAY, Array
+from xctw.conventions.clock import Clock, span
+from xctw.conventions.constants import DAY, GRAVITY, Array
+from xctw.conventions.parameters import in_si
 from xctw.conventions.units import positive_number, to_si, true_or_false
 from xctw.models.layered.mesh import POINTS, Mesh
 from xctw.models.layered.sampling import own_units, sampled
@@ -29,6 +31,9 @@ _NUMBERS = {
     "drag": ("m/s", True, 1),
     "time_filter": ("a share, such as 0.05", True, 0.5),
 }
+# A slower flow, in m/s, may be rounding error.
+_STILL = 1e-9
+_KINDS = {"thickness": "length", "reduced_gravity": "acceleration", "drag": "speed"}
 
 
 class Physics(NamedTuple):
@@ -51,6 +56,7 @@ class Physics(NamedTuple):
         elif "thickness" in sea:
             values["thickness"] = np.average(field(sea, "thickness", mesh, H), weights=mesh.area)
         values |= {name: value for name, value in given.items() if value is not None}
+        values |= {n: in_si(n, values[n], kind) for n, kind in _KINDS.items() if n in values}
         values = cls(**values)._asdict()
         for name, (what, zero, most) in _NUMBERS.items():
             values[name] = positive_number(name, values[name], what, zero=zero)
@@ -78,7 +84,7 @@ class Timeline:
             last = max(dated, key=lambda clock: clock.seconds.min(), default=None)
             now = last.stamps.values[last.seconds.argmin()] if last else np.timedelta64(0, "ns")
         else:
-            now = times.dates(sea["time"].expand_dims("time")).values[0]
+            now = stamp(sea["time"])
         elapsed = now / np.timedelta64(1, "s") if isinstance(now, np.timedelta64) else 0.0
         elapsed = float(sea["elapsed"]) if "elapsed" in sea.coords else float(elapsed)
         return cls(cls(now, 0).stamps([-elapsed])[0], elapsed)
@@ -101,6 +107,16 @@ class Timeline:
         return Clock.of(xr.Dataset(coords={"time": self.stamps([0, 1])}), "the run")
 
 
+def stamp(time: xr.DataArray) -> Any:
+    """Return one time as a date or a timedelta, even if its file was not decoded."""
+    now = times.dates(time.expand_dims("record")).values[0]
+    if isinstance(now, np.floating | np.integer) and time.attrs.get("units"):
+        with suppress(ValueError):  # `Timeline` says what is wrong
+            unit = span("time", f"1 {time.attrs['units']}")
+            return np.timedelta64(round(float(now) * unit * 1e6), "us")
+    return now
+
+
 def is_run(sea: xr.Dataset) -> bool:
     """Tell whether ``sea`` is the result of an earlier run, and still has its settings."""
     if "rest_thickness" in sea and sea.attrs.get("xctw_result") != RESULT:
@@ -108,7 +124,13 @@ def is_run(sea: xr.Dataset) -> bool:
             "this run has lost its attributes, which hold its settings. Restore them, with "
             ".assign_attrs(run.attrs)."
         )
-    return sea.attrs.get("xctw_result") == RESULT
+    run = sea.attrs.get("xctw_result") == RESULT
+    if run and "rest_thickness" not in sea:
+        raise ValueError(
+            "this run has lost rest_thickness, from which its anomalies are measured. Pass the "
+            "whole run, or start afresh from these fields, with .drop_attrs(deep=False)."
+        )
+    return run
 
 
 def field(sea: xr.Dataset, name: str, mesh: Mesh, point: int, level: int | None = None) -> Array:
@@ -117,13 +139,13 @@ def field(sea: xr.Dataset, name: str, mesh: Mesh, point: int, level: int | None 
     return sampled(to_si(own_units(data), "length" if point == H else "speed"), mesh, point, name)
 
 
-def levels(sea: xr.Dataset, mesh: Mesh, rest: Array) -> tuple[list[Array], bool]:
+def levels(sea: xr.Dataset, mesh: Mesh, rest: Array, gravity: float) -> tuple[list[Array], bool]:
     """Return h, u and v now, then the same one step before if there are such, and whether so.
 
     If the state of rest is new, the anomaly carries over.
     """
     earlier_rest = field(sea, "rest_thickness", mesh, H) if "rest_thickness" in sea else rest
-    now = _shown(sea, mesh, earlier_rest)
+    now = _shown(sea, mesh, earlier_rest, sea.attrs["reduced_gravity"] if is_run(sea) else gravity)
     saved_now = {*RESTART, "restart_elapsed", "elapsed"} <= set(sea.variables)
     if saved_now and sea["restart_elapsed"] == sea["elapsed"]:
         saved = [field(sea, RESTART[k % 3], mesh, POINTS[k % 3], 1 - k // 3) for k in range(6)]
@@ -140,13 +162,25 @@ def levels(sea: xr.Dataset, mesh: Mesh, rest: Array) -> tuple[list[Array], bool]
     return [now[H] + (rest - earlier_rest) if H in now else rest, *flow], False
 
 
-def _shown(sea: xr.Dataset, mesh: Mesh, rest: Array) -> dict[int, Array]:
+def walled_in(sea: xr.Dataset, levels: list[Array]) -> bool:
+    """Tell whether some of an earlier run's flow lies on or beyond the walls of this one."""
+    if not is_run(sea):
+        return False
+    flows = {p: sea[n] if n in sea else sea[RESTART[p]][1] for p, n in ((U, "u"), (V, "v"))}
+    return any(
+        (abs(flows[p].values) > _STILL).sum() > (abs(levels[p]) > _STILL / 2).sum() for p in flows
+    )
+
+
+def _shown(sea: xr.Dataset, mesh: Mesh, rest: Array, gravity: float) -> dict[int, Array]:
     """Return the fields that a user sees, and may have set."""
     shown = {p: field(sea, name, mesh, p) for p, name in ((U, "u"), (V, "v")) if name in sea}
     if "thickness" in sea:
         shown[H] = field(sea, "thickness", mesh, H)
-    if "thickness_anomaly" in sea:
-        thickness = rest + field(sea, "thickness_anomaly", mesh, H)
-        if not np.allclose(shown.setdefault(H, thickness), thickness, rtol=1e-6):
-            raise ValueError("thickness and thickness_anomaly disagree. Drop the one not meant.")
+    heights = [name for name in ("thickness", "thickness_anomaly", "sea_level") if name in sea]
+    for name, factor in (("thickness_anomaly", 1.0), ("sea_level", GRAVITY / gravity)):
+        if name in sea:
+            thickness = rest + factor * field(sea, name, mesh, H)
+            if not np.allclose(shown.setdefault(H, thickness), thickness, rtol=1e-6):
+                raise ValueError(f"{heights[0]} and {name} disagree. Drop the one not meant.")
     return shown

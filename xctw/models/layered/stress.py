@@ -8,7 +8,7 @@ import xarray as xr
 
 from xctw.coast.sources.decoding import opened
 from xctw.conventions import names, times
-from xctw.conventions.clock import Clock
+from xctw.conventions.clock import Clock, in_words
 from xctw.conventions.constants import Array
 from xctw.conventions.units import conversion
 from xctw.models.layered.mesh import Mesh
@@ -51,6 +51,11 @@ class Component:
         if self.clock is None:
             return
         relative = self.clock.kind == "spans of time"
+        if not relative and origin.kind == "spans of time":
+            raise ValueError(
+                f"{self.role} has dates, and the run has none. Give it some first, as in "
+                'run.assign_coords(time=run.time + np.datetime64("2003-01-01")).'
+            )
         if not relative:
             origin.check_comparable(self.clock)
         self.seconds = self.clock.seconds[self._order] - (0 if relative else origin.seconds[0])
@@ -59,9 +64,11 @@ class Component:
             (len(self._order) - 1, last - self.seconds[-1]),
         ):
             if lacks > 1e-3 and self._record(k).any():
+                ends = " to ".join(in_words(seconds) for seconds in self.seconds[[0, -1]])
+                extent = ends if relative else self.clock.extent
                 raise ValueError(
                     f"{self.role} does not reach the run's {'end' if k else 'start'}: it lasts "
-                    f"from {self.clock.extent}, and is not calm by then. Pass more of it, or "
+                    f"from {extent}, and is not calm by then. Pass more of it, or "
                     "shorten the run. To add winds with different times, pass them as a list."
                 )
 
@@ -125,6 +132,7 @@ def _split(wind: object, role: str) -> list[tuple[int, xr.DataArray]]:
         raise ValueError(
             f"{role} does not say which way it points (found {names.contents(ds)}). Name the "
             'eastward and northward stress "stress_u" and "stress_v", or the wind at 10 m "u10" '
-            'and "v10". One component of a stress is enough, as in stress.rename("stress_v").'
+            'and "v10". One component of a stress is enough, as in stress.rename("stress_v"). '
+            "It is the stress on the sea: negate an upward flux of momentum."
         )
     return parts

@@ -8,8 +8,10 @@ import xarray as xr
 from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import Array
 from xctw.conventions.labels import labelled
+from xctw.conventions.parameters import in_si, one_number
 from xctw.conventions.units import positive_number
-from xctw.models.layered.basins import as_dataset, mesh_of
+from xctw.models.layered.basins import mesh_of
+from xctw.models.layered.masks import as_dataset
 from xctw.models.layered.mesh import Mesh, spacing
 from xctw.models.layered.scheme import H
 
@@ -105,6 +107,7 @@ def wind_burst(
     mesh = _mesh(sea)
     if shape not in _SHAPES:
         raise ValueError(f"shape must be one of {', '.join(_SHAPES)}, not {shape!r}.")
+    size = in_si("size", size, "length")
     if np.shape(centre) != (2,) or np.shape(size) not in ((), (2,)):
         raise ValueError(f"centre must be {mesh.names}, and size one length in m or two.")
     wide, tall = (
@@ -135,7 +138,8 @@ def _mesh(sea: xr.Dataset | xr.DataArray) -> Mesh:
 
 
 def _vector(eastward: float, northward: float) -> Array:
-    vector = np.array([eastward, northward], dtype=float)
+    parts = {"eastward": eastward, "northward": northward}
+    vector = np.array([one_number(name, part, "pressure") for name, part in parts.items()])
     if not 0 < np.hypot(*vector) < np.inf:
         raise ValueError("give the stress as eastward=, northward= or both, in N/m².")
     return vector[:, None, None]
