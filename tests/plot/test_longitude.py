@@ -19,6 +19,13 @@ def wave(**options):
     return field.assign_coords(lon=(LON + 180) % 360 - 180, lat=60).sortby("lon")
 
 
+def test_an_error_that_rounds_to_zero_is_left_out():
+    for error, label in ((0.002, "−0.50 m/s"), (0.02, "−0.50 ± 0.02 m/s")):
+        speed = xr.Dataset({"phase_speed": -0.5, "phase_speed_error": error})
+        ax = wave().ctw.plot.hovmoller(speed=speed).axes[0]
+        assert ax.get_legend().get_texts()[0].get_text() == label
+
+
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
 def test_hovmoller_across_the_date_line(calendar):
     field = wave(calendar=calendar).rename(lon="longitude")

@@ -96,7 +96,7 @@ def test_each_longitude_has_its_own_lag_and_late_is_positive():
     assert abs(result.correlation.sel(lag=3 * DAY) - exact).max() < 1e-10
 
 
-@pytest.mark.parametrize("method", ["lag_correlation", "skill", "regression"])
+@pytest.mark.parametrize("method", ["lag_correlation", "skill", "regression", "coherence"])
 def test_grids_that_differ(method):
     x = field(0)
     call = getattr(x.ctw, method)
@@ -112,3 +112,19 @@ def test_grids_that_differ(method):
         getattr(curved[0].ctw, method)(curved[1])
     with pytest.raises(ValueError, match="different grids"):
         getattr(curved.ctw, method)(curved.assign_coords(nav_lon=curved.nav_lon + 1))
+
+
+def test_a_grid_is_known_by_its_units_and_on_dimensions_of_any_name():
+    x = field(0)
+    by_units = relabelled(x).rename(longitude="X", latitude="Y")
+    by_units.X.attrs["units"], by_units.Y.attrs["units"] = "degrees_E", "degrees_north"
+    indexed = relabelled(x).swap_dims(longitude="i", latitude="j").assign_coords(i=range(9))
+    for one, other in ((x, by_units), (x, indexed), (indexed, x), (indexed, indexed[::-1])):
+        slope = (2 * one).ctw.regression(other).slope
+        assert slope.size == 18
+        assert_allclose(slope, 2)
+    assert_allclose(x.ctw.coherence(indexed).coherence, 1)
+    with pytest.raises(ValueError, match="grids do not match in lon"):
+        x.ctw.regression(x.assign_coords(lon=LON + 0.5).rename(lon="lon_u"))
+    with pytest.raises(ValueError, match="degrees_west"):
+        x.ctw.regression(x.assign_coords(lon=("lon", 360 - LON, {"units": "degrees_west"})))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from xctw.conventions import names
 from xctw.conventions.constants import DAY
 from xctw.plot.common import along_coast, one_panel, only_dims
-from xctw.signals.pairing import geographic
+from xctw.signals.axes import geographic
 
 _MOST_DOTS = 60
 

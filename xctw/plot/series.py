@@ -23,7 +23,7 @@ from xctw.plot.common import (
     only_dims,
     time_axis,
 )
-from xctw.signals.pairing import geographic
+from xctw.signals.axes import geographic
 from xctw.signals.series import with_time
 
 _MOST_CONTOURS = 200
@@ -235,7 +235,8 @@ def _speed_line(
 ) -> None:
     factor, unit = (100, "cm/s") if abs(speed) < 0.1 else (1, "m/s")
     label = f"{factor * speed:.2g}" if abs(speed) < 0.1 else f"{speed:.2f}"
-    label += "" if np.isnan(error) else f" ± {factor * error:.{len(label.partition('.')[2])}f}"
+    margin = f"{factor * error:.{len(label.partition('.')[2])}f}"
+    label += f" ± {margin}" if float(margin) > 0 else ""
     if np.isfinite(speed):
         seconds = Clock.of(field, "the series").seconds[[0, -1]]
         half = min(np.ptp(seconds), np.ptp(place) * metres / max(abs(speed), 1e-12)) / 2

@@ -99,23 +99,28 @@ def axis_of(series: xr.DataArray, along: str | None) -> Axis:
 
 def zonal_axis(series: xr.DataArray) -> Axis:
     """Return the longitudes of ``series``, which must be even."""
-    found = [
-        c for c in series.coords.values() if c.ndim == 1 and c.size > 1 and degrees_kind(c) == "lon"
-    ]
-    if not found:
+    name = geographic(series, "lon")
+    if name is None or series[name].ndim != 1 or series[name].size < 2:
         raise ValueError(
             f"the series lies on {series.dims}, and needs longitudes as a coordinate of one of "
             "them, named lon or with the units degrees_east. Regrid a curvilinear grid first."
         )
-    axis = _in_degrees(found[0], "lon")
+    axis = _in_degrees(series[name], "lon")
     axis.require_even()
     return axis
 
 
 def latitude(series: xr.DataArray) -> xr.DataArray | None:
     """Return the latitude of ``series``, if it has one."""
-    found = [c for c in series.coords.values() if degrees_kind(c) == "lat"]
-    return max(found, key=lambda c: c.ndim == 1, default=None)
+    name = geographic(series, "lat")
+    return None if name is None else series[name]
+
+
+def geographic(data: xr.DataArray | xr.Dataset, kind: str) -> Hashable | None:
+    """Return the name of the "lon" or "lat" of ``data``, if any. One that is a line is best."""
+    found = [c for c in data.coords.values() if degrees_kind(c) == kind]
+    best = max(found, key=lambda c: (c.ndim == 1, c.name == kind, c.name in c.dims), default=None)
+    return None if best is None else best.name
 
 
 def meridional_axis(series: xr.DataArray, zonal: Axis) -> tuple[Hashable, Array]:

@@ -10,8 +10,8 @@ from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.units import positive_number
 from xctw.signals import lags
 from xctw.signals.gaps import anomalies
-from xctw.signals.pairing import Paired, on_one_grid
-from xctw.signals.series import Pair, at_shared_times, clock_of, confidence, on_even_steps
+from xctw.signals.pairing import at_same_places
+from xctw.signals.series import Pair, at_shared_times, confidence, on_even_steps
 
 
 def lag_correlation(
@@ -67,7 +67,7 @@ def lag_correlation(
     """
     level = confidence(level)
     longest = None if max_lag is None else span("max_lag", max_lag, zero=True)
-    series, reference, notes = _same_places(series, reference)
+    series, reference, notes = at_same_places(series, reference)
     pair = on_even_steps(series, reference, longest or 0.0)
     reach = reach_of(longest, pair.step, pair.series.shape[-1])
     ours, theirs = (lags.Transforms.of(values, reach) for values in (pair.series, pair.reference))
@@ -154,7 +154,7 @@ def skill(
     attainable = positive_number("attainable", attainable, "a correlation")
     if attainable > 1:
         raise ValueError(f"attainable is a correlation, at most 1, not {attainable:g}.")
-    series, reference, notes = _same_places(series, reference)
+    series, reference, notes = at_same_places(series, reference)
     pair = at_shared_times(series, reference)
     warn_notes("skill", notes)
     a, b = (
@@ -181,11 +181,6 @@ def skill(
     return xr.Dataset(
         variables, pair.coords, result_attrs("skill", level=level, attainable=attainable)
     )
-
-
-def _same_places(series: xr.DataArray, reference: xr.DataArray) -> Paired:
-    clocks = clock_of(series, "the series"), clock_of(reference, "the reference")
-    return on_one_grid(series, reference, timely={clock.dim for clock in clocks})
 
 
 def _memory(pair: Pair) -> Array:

@@ -9,7 +9,8 @@ import xarray as xr
 from xctw.conventions import names
 from xctw.conventions.clock import in_words
 from xctw.conventions.constants import Array, Mask
-from xctw.conventions.units import wrap
+from xctw.conventions.units import si_values, wrap
+from xctw.signals.axes import geographic
 from xctw.signals.series import clock_of
 
 # Degrees by which one place may differ, as between single and double precision.
@@ -18,12 +19,6 @@ _SAME_PLACE = 1e-4
 _SAME_TIME = 0.02
 
 Paired = tuple[xr.DataArray, xr.DataArray, list[str]]
-
-
-def geographic(data: xr.DataArray | xr.Dataset, key: str) -> Hashable | None:
-    """Return the name under which ``data`` has the coordinate ``key``, "lon" or "lat", if any."""
-    spelt = {str(name).lower(): name for name in data.coords}
-    return next((spelt[n] for n in (key, *names.RULES[key].names.split()) if n in spelt), None)
 
 
 def on_one_grid(
@@ -43,16 +38,24 @@ def on_one_grid(
         if ours is None or theirs is None:
             continue
         a, b = series[ours], reference[theirs]
-        if ours in series.dims and theirs in reference.dims:
-            i, j = _shared_points(key, a.values.astype(float), b.values.astype(float), roles)
+        if _is_axis(series, a, key) and _is_axis(reference, b, key):
+            (dim,), (other,) = a.dims, b.dims
+            degrees = (si_values(one, names.RULES[key].noun) for one in (a, b))
+            i, j = _shared_points(key, *degrees, roles=roles)
             if len(i) < max(a.size, b.size):
                 notes.append(
                     f"{roles[0]} has {a.size} values of {ours} and {roles[1]} {b.size}, and only "
                     f"the {len(i)} that they share were used"
                 )
-            series, reference = _taken(series, ours, i), _taken(reference, theirs, j)
-            reference = reference.drop_vars([theirs])
-            reference = reference if ours == theirs else reference.rename({theirs: ours})
+            series, reference = _taken(series, dim, i), _taken(reference, other, j)
+            reference = reference.drop_vars([theirs, other], errors="ignore")
+            if dim != other:
+                if dim in reference.dims:
+                    raise ValueError(
+                        f"{dim} is the {names.RULES[key].noun} of {roles[0]}, but not of "
+                        f"{roles[1]}. Give their dimensions the same names."
+                    )
+                reference = reference.drop_vars([dim], errors="ignore").rename({other: dim})
             reference = reference.assign_coords({ours: series[ours].variable})
         elif a.ndim and "section" not in a.dims and dict(a.sizes) == dict(b.sizes):
             notes += _misplaced(a, b, roles)
@@ -63,6 +66,22 @@ def on_one_grid(
         if 0 < (shared := series.indexes[dim].isin(reference.indexes[dim]).sum()) < max(sizes):
             notes.append(f"only the {shared} of {max(sizes)} entries of {dim} in both were used")
     return series, reference, notes
+
+
+def at_same_places(series: xr.DataArray, reference: xr.DataArray) -> Paired:
+    """Return ``on_one_grid`` of two series, whatever their times are called."""
+    clocks = clock_of(series, "the series"), clock_of(reference, "the reference")
+    return on_one_grid(series, reference, timely={clock.dim for clock in clocks})
+
+
+def _is_axis(data: xr.DataArray, degrees: xr.DataArray, key: str) -> bool:
+    """Tell an axis of a grid from the places of stations, whose two coordinates vary together."""
+    if degrees.ndim != 1 or degrees.dims == ("section",):
+        return False
+    across = geographic(data, "lat" if key == "lon" else "lon")
+    return degrees.name in data.dims or (
+        across is not None and degrees.dims[0] not in data[across].dims
+    )
 
 
 def _misplaced(ours: xr.DataArray, theirs: xr.DataArray, roles: tuple[str, str]) -> list[str]:
@@ -83,7 +102,7 @@ def _taken(data: xr.DataArray, dim: Hashable, index: np.ndarray) -> xr.DataArray
 
 
 def _shared_points(
-    key: str, ours: Array, theirs: Array, roles: tuple[str, str]
+    key: str, ours: Array, theirs: Array, *, roles: tuple[str, str]
 ) -> tuple[np.ndarray, np.ndarray]:
     if ours.shape == theirs.shape and np.array_equal(ours, theirs, equal_nan=True):
         return np.arange(len(ours)), np.arange(len(ours))

@@ -13,6 +13,7 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
 from xctw.conventions.screening import without_fills
 from xctw.signals.gaps import curved
+from xctw.signals.pairing import at_same_places
 from xctw.signals.segments import Segments, gap_note
 from xctw.signals.series import clock_of, confidence, on_even_steps, steps_in
 
@@ -70,6 +71,7 @@ def spectrum(
     dims = [dim for dim in series.dims if dim != clock.dim]
     values = lattice.spread(series.variable.transpose(*dims, clock.dim).values)
     means = _Means.of([values], lattice.step, segment, max_gap, "spectrum")
+    warn_notes("spectrum", means.notes)
     power, freedom = means.powers[0], means.freedom[..., None]
     variables = {"power": _density(dims, power, series, "power density")}
     for name, tail in (("lower", (1 - level) / 2), ("upper", (1 + level) / 2)):
@@ -97,7 +99,8 @@ def coherence(
     Parameters
     ----------
     reference : DataArray
-        What the series is compared with, such as the wind that drives it.
+        What the series is compared with, such as the wind that drives it. Two fields are
+        paired place by place, as in ``lag_correlation``.
     segment : str or timedelta, optional
         The length of the segments. By default a quarter of the record.
     level : float, default 0.95
@@ -117,7 +120,7 @@ def coherence(
     Warns
     -----
     FlagWarning
-        Once, if there were gaps.
+        Once, if there were gaps, or if the two share only some of their places.
 
     Examples
     --------
@@ -129,8 +132,10 @@ def coherence(
     90
     """
     level = confidence(level)
+    series, reference, notes = at_same_places(series, reference)
     pair = on_even_steps(series, reference, 0.0)
     means = _Means.of([pair.series, pair.reference], pair.step, segment, max_gap, "coherence")
+    warn_notes("coherence", notes + means.notes)
     # A single segment is coherent with anything.
     spare = np.where(means.freedom > 2.5, means.freedom - 2, np.nan)
     ours, theirs = (np.where(power > 0, power, np.nan) for power in means.powers)
@@ -210,9 +215,12 @@ class _Means:
             raise ValueError("no segment has half of its values. Use a shorter segment=.")
         scale = 1 / (np.where(count, count, np.nan)[..., None] * segments.frequency[0])
         missing = 1 - known[..., inside].mean(axis=-1)
-        warn_notes(call, gap_note(float(missing.mean())))
         freedom = segments.freedom(np.stack(used, axis=-1))
         return cls(segments, [sums[0] * scale, sums[1] * scale], sums[2] * scale, freedom, missing)
+
+    @property
+    def notes(self) -> list[str]:
+        return gap_note(float(self.missing.mean()))
 
     def counts(self, dims: Sequence[Hashable]) -> dict[str, xr.Variable]:
         return {
