@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from planted import DAY, clock, holes, red_noise
+from scipy.ndimage import gaussian_filter1d
 
 import xctw
 
@@ -35,6 +36,36 @@ def test_noise_and_seasons_do_not_hide_a_pattern_and_have_no_speed_themselves():
     for series in (0 * train() + still, standing):
         with pytest.warns(xctw.FlagWarning, match="no speed"):
             assert np.isnan(series.ctw.propagation_speed().phase_speed)
+
+
+def test_strong_seasons_do_not_hide_a_fast_wave():
+    fast = train(count=1200)[:, ::3].assign_coords(time=clock(400).time)
+    seasons = 9 * np.sin(clock(400) / (58 * DAY))
+    field = fast + red_noise(0, 400, 0, longitude=54) / 2 + seasons
+    assert_allclose(field.ctw.propagation_speed().phase_speed, 3 * SPEED, rtol=0.01)
+
+
+def false_speeds(records, count, memory, cells, seasons=0):
+    """The share of rows of 48 positions of red noise, smoothed over cells, that get a speed."""
+    noise = red_noise(count, count, memory, record=records, lon=88)
+    noise = noise.copy(data=gaussian_filter1d(noise.values, cells, axis=1))[:, 20:-20]
+    noise += seasons * np.sin(2 * np.pi * np.arange(count) / count)
+    speed = noise.assign_coords(lon=range(48), lat=0).ctw.propagation_speed().phase_speed
+    return float(speed.notnull().mean())
+
+
+def test_short_records_of_red_noise_rarely_have_a_speed():
+    assert false_speeds(60, 12, 0.9, 3) <= 0.1
+
+
+@pytest.mark.benchmark
+@pytest.mark.parametrize("count", [12, 24, 100])
+def test_false_speeds_at_length(count):
+    """The rates in book/series.md. It is a benchmark only for being slow."""
+    rates = [[false_speeds(400, count, a, cells) for a in (0, 0.6, 0.9)] for cells in (0.1, 3)]
+    rates.append([false_speeds(400, count, a, 3, seasons=1) for a in (0, 0.6, 0.9)])
+    print(f"\n{count} maps, memory 0, 0.6 and 0.9. Rough, smooth, and with seasons: {rates}")
+    assert np.max(rates) <= 0.08
 
 
 def test_windows_and_meridians():

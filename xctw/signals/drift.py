@@ -33,11 +33,11 @@ class Drift:
 
 
 def lags_to_try(values: Array, reach: int) -> Index:
-    """Return lags out to three times the memory of series (..., time), or 3/4 of a period.
+    """Return lags to three times the memory of rows (..., position, time), or 3/4 of a period.
 
     The short ones keep a crest from being taken for the next, and the long ones give precision.
     """
-    waves = fft.rfft(anomalies(values).reshape(-1, values.shape[-1]), 2 * values.shape[-1])
+    waves = fft.rfft(_less_row_mean(values).reshape(-1, values.shape[-1]), 2 * values.shape[-1])
     covariance = fft.irfft((abs(waves) ** 2).sum(axis=0))[1:reach]
     last = min(3 * (1 + int(np.append(covariance <= 0, True).argmax())), reach)
     return np.unique(np.rint(np.geomspace(1, last, _MOST_LAGS)).astype(np.intp))
@@ -47,20 +47,44 @@ def drift(values: Array, steps: Index, level: float) -> Drift:
     """Follow the anomalies of ``values`` (position, time), on even steps, over lags ``steps``."""
     known = np.isfinite(values)
     known &= (np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1))[:, None]
-    sums = _block_sums(anomalies(values).T, known.T, steps)
-    total = sums.sum(axis=1)
-    left = total[:, None] - sums
-    r, others = (lags.pearson(*part, noise=1e-10) for part in (total, left))  # type: ignore[misc]
-    weights = np.sqrt(total[0] / total[0].max().clip(1))
+    field, rest = anomalies(values), _less_row_mean(values)
+    r, others, weights = _correlations(field, known, steps)
     speed, shift, height, line = _fit(r, weights, steps)
     error, blocks = np.nan, len(others)
-    if np.isfinite(speed) and _stands_out(r, others, weights, line * steps, level):
+
+    def passes(r: Array, others: Array, weights: Array) -> bool:
+        # Lags longer than a block tie the blocks together, and the jackknife then understates red
+        # noise. So the short lags must pass by themselves too.
+        parts = steps > 0, steps <= max(values.shape[-1] // _BLOCKS, 1)
+        return all(_stands_out(r, others, weights * p[:, None], line * steps, level) for p in parts)
+
+    # Strong seasons scale the correlations differently in each block, which looks like noise.
+    seasonal = 1e-12 < (rest**2).sum() / ((field**2).sum() or 1) < 0.5
+    if np.isfinite(speed) and (
+        passes(r, others, weights) or (seasonal and passes(*_correlations(rest, known, steps)))
+    ):
         speeds = [_fit(one, weights, steps)[0] for one in others]
         # A ridge that goes with one block counts as having stopped.
         error = np.sqrt((blocks - 1) * np.nan_to_num(speeds).var())
     else:
         speed, shift, height = np.nan, shift * np.nan, height * np.nan
     return Drift(r, shift, height, speed, error, int(known.any(axis=1).sum()))
+
+
+def _less_row_mean(values: Array) -> Array:
+    """Return the anomalies (..., position, time) less what moves the whole row, as seasons do."""
+    known, field = np.isfinite(values), anomalies(values)
+    mean = field.sum(axis=-2, keepdims=True) / known.sum(axis=-2, keepdims=True).clip(1)
+    return field - known * mean
+
+
+def _correlations(field: Array, known: Mask, steps: Index) -> tuple[Array, Array, Array]:
+    """Return the correlations (lag, shift), those without each block in turn, and weights."""
+    sums = _block_sums((field * known).T, known.T, steps)
+    total = sums.sum(axis=1)
+    left = total[:, None] - sums
+    r, others = (lags.pearson(*part, noise=1e-10) for part in (total, left))  # type: ignore[misc]
+    return r, others, np.sqrt(total[0] / total[0].max().clip(1))
 
 
 def _block_sums(field: Array, known: Mask, steps: Index) -> Array:
