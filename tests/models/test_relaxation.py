@@ -79,7 +79,7 @@ def test_settings_broadcast_and_are_converted(tmp_path):
     for options, message in (
         ({"fast": -200}, "minus sign"),
         ({"fast": "20"}, "must be a number"),
-        ({"slow": slow.assign_attrs(units="1/day")}, "must be in W m-2 K-1"),
+        ({"slow": slow.assign_attrs(units="1/day")}, "unit of heat transfer"),
         ({"thickness": 0}, "must be positive"),
         ({"window": 30.5}, "whole number of steps"),
         ({"step": "60s"}, "longer step"),
@@ -118,6 +118,12 @@ def test_a_sinusoid_follows_the_transfer_function(days, freq):
     assert_allclose(gain, abs(exact[:, 0]))
 
 
+@pytest.mark.parametrize("units", ["W m-2 K-1", "W/(m2 K)", "watts/m^2/degC", "W m**-2 C**-1"])
+def test_spellings_of_a_rate(units):
+    rate = xr.DataArray(200, attrs={"units": units})
+    assert relaxation_stability(fast=rate, slow=rate).fast == 200
+
+
 def test_heating_is_conserved_and_a_bias_settles():
     heating = (50 + 30 * red_noise(0, 400, 0.5, lon=3)).assign_attrs(units="W/m^2")
     run = relaxed_slab(heating=heating, target=20, fast=100, slow=200)
@@ -154,10 +160,11 @@ def test_targets_in_time():
         ({"target": 293.0}, "Check the units"),
         ({"sst": None, "heating": 0 * t, "target": free.where(t > 0, -999)}, "fill values"),
         ({"sst": None, "heating": t.assign_attrs(positive="up")}, "labelled upward"),
+        ({"target": free.groupby("time.month").mean()}, "climatology on month"),
         ({"target": "daily"}, "target must be"),
         ({"target": free.convert_calendar("noleap")}, "noleap"),
         ({"heating": free}, "give one of"),
-        ({"sst": None, "heating": free}, "must be in W m-2"),
+        ({"sst": None, "heating": free}, "unit of heat flux"),
         ({"sst": free.assign_attrs(units="m")}, "unit of temperature"),
         ({"thickness": 10 + 0 * t}, "change in time"),
     ):

@@ -129,6 +129,12 @@ def test_the_figure_has_each_wave_in_the_panel_of_its_symmetry():
     plt.close(figure)
 
 
+def test_rows_without_a_mirror_image_are_named():
+    field = sea()[:200]
+    with pytest.warns(xctw.FlagWarning, match=f"rows at {field.lat.max():g}° have no data"):
+        field.where(field.lat > field.lat.min()).ctw.wheeler_kiladis()
+
+
 def test_fields_that_give_no_spectrum():
     field = sea()[:200]
     for data, options, message in (
@@ -139,6 +145,7 @@ def test_fields_that_give_no_spectrum():
         (field[:, 0], {}, "dimension of latitudes"),
         (field[..., 0], {}, "needs longitudes"),
         (field.where(field.lat > 0), {}, "no segment"),
+        (field.interp(lat=[-1, 0, 1]).where(lambda f: f.lat >= 0), {}, "no segment"),
         (field, {"background": "red"}, "must be one of"),
     ):
         with pytest.raises(ValueError, match=message):

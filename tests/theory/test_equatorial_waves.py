@@ -64,3 +64,11 @@ def test_mistaken_parameters():
     ):
         with pytest.raises(ValueError, match=message):
             xctw.theory.equatorial_dispersion(**options)
+
+
+def test_each_measure_of_a_wavenumber_gives_the_same_waves():
+    waves = xctw.theory.equatorial_dispersion(equivalent_depth=0.8, wavenumber=[-4e-6, 2e-6])
+    per_km = xr.DataArray([-4e-3, 2e-3], attrs={"units": "rad/km"})
+    for k in (waves.wavenumber, waves.cycles_per_km, per_km):
+        again = xctw.theory.equatorial_dispersion(equivalent_depth=0.8, wavenumber=k)
+        assert_allclose(again.frequency, waves.frequency)

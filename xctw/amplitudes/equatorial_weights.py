@@ -10,10 +10,10 @@ from scipy import sparse
 
 from xctw.amplitudes.equatorial_band import Band
 from xctw.coast.place import DEGREE
-from xctw.conventions.constants import EARTH_RADIUS, EARTH_ROTATION, Array, Index, Mask
+from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, Flags, mark
+from xctw.theory.matsuno import BETA
 
-_BETA = 2 * EARTH_ROTATION / EARTH_RADIUS
 _ISLAND = 150e3  # narrower land (m) is stepped over
 # In units of mode 1's √(c/β): how far the grid must reach, how far it should, and what is read.
 _NEEDED, _WANTED, _READ = 1.45, 2.5, 3.75
@@ -30,7 +30,7 @@ def meridional_weights(band: Band, deep: Mask, speed: Array) -> tuple[sparse.csr
     )
     flags, parts = np.zeros(len(speed), dtype=np.int32), []
     for k in np.flatnonzero(np.isfinite(speed).all(axis=1)):
-        i, scale = band.chosen[k], np.sqrt(speed[k] / _BETA)
+        i, scale = band.chosen[k], np.sqrt(speed[k] / BETA)
         water = deep[order, i]
         rows = _basin(water, edges, water & band.on_equator[order])
         flags[k] = _check(band, i, rows, edges, scale)

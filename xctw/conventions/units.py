@@ -20,6 +20,7 @@ _WORDS = (
     (r"radians?", "rad"),
     (r"degrees?", "deg"),
     (r"newtons?", "n"),
+    (r"watts?", "w"),
     (r"pascals?", "pa"),
     (r"decibars?|dbars|^db$", "dbar"),
     (r"dynes?", "dyn"),
@@ -65,6 +66,8 @@ _FACTORS: dict[str, dict[str, float]] = {
     "longitude": {"degeast": 1, "dege": 1, "deg": 1},
     "latitude": {"degnorth": 1, "degn": 1, "deg": 1},
     "temperature": {"c": 1, "degc": 1, "k": 1, "degk": 1},
+    "heat flux": {"wm-2": 1},
+    "heat transfer": dict.fromkeys(("wm-2k-1", "wm-2degc-1", "wm-2c-1", "w/(m2k)"), 1),
     "salinity": dict.fromkeys(("1", "psu", "ppt", "pss", "1e-3", "gkg-1"), 1) | {"kgkg-1": 1e3},
     "number": {},
 }

@@ -9,7 +9,7 @@ import xarray as xr
 from xctw.conventions.clock import JITTER, Span, in_words, span
 from xctw.conventions.constants import DAY, DENSITY, Array
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
-from xctw.conventions.units import in_units_of, positive_number, si_values
+from xctw.conventions.units import positive_number, si_values
 from xctw.models import relaxation_roots
 
 Values = float | Sequence[float] | Array | xr.DataArray
@@ -161,11 +161,7 @@ def _setting(name: str, value: Values) -> xr.DataArray:
         raise ValueError(
             f"{name} must be a number in {unit}, a list of them or a DataArray, not {value!r:.60}."
         )
-    if name == "thickness":
-        values = si_values(value.rename(name), "length")
-    else:
-        require_units(value, name, "W m-2 K-1", "W m-2 degC-1", "W m-2 C-1", "W/(m2 K)")
-        values = value.values.astype(float)
+    values = si_values(value.rename(name), "length" if name == "thickness" else "heat transfer")
     wrong = (values < 0) | np.isinf(values) | ((values == 0) & (name == "thickness"))
     if wrong.any() or np.isnan(values).all():
         raise ValueError(
@@ -173,18 +169,3 @@ def _setting(name: str, value: Values) -> xr.DataArray:
             + (" The minus sign is in the formula." * (name != "thickness" and bool(wrong.any())))
         )
     return value.copy(data=values)
-
-
-def require_units(variable: xr.DataArray, role: str, *spellings: str) -> None:
-    """Raise unless ``variable`` has no units, or those of one of the equivalent ``spellings``."""
-    if variable.attrs.get("units"):
-        for units in spellings:
-            try:
-                in_units_of(variable, xr.DataArray(attrs={"units": units}))
-            except ValueError:
-                continue
-            return
-        raise ValueError(
-            f"{role} has units {variable.attrs['units']!r}, and must be in {spellings[0]}. Convert "
-            'it, or correct its attrs["units"].'
-        )

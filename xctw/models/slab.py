@@ -10,8 +10,9 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.names import attribute
+from xctw.conventions.units import conversion
 from xctw.models import relaxation_roots
-from xctw.models.relaxation import HEAT_CAPACITY, Values, require_units, settings, window_steps
+from xctw.models.relaxation import HEAT_CAPACITY, Values, settings, window_steps
 from xctw.models.slab_target import in_order, target_for
 from xctw.signals.gaps import bridged
 from xctw.signals.pairing import check_aligned, on_one_grid
@@ -96,7 +97,7 @@ def relaxed_slab(
         raise ValueError(f"{role} lies on {taken[0]}, from an earlier run. Select one entry.")
     count = 1 if slow is None else window_steps(window, lattice.step)
     if heating is not None:
-        require_units(free, role, "W m-2", "watt meter-2", "watts meter-2")
+        conversion(free, "heat flux")
         if "upward" in attribute(free, "standard_name") or attribute(free, "positive") == "up":
             raise ValueError("heating is labelled upward. Negate it, and drop that label.")
 

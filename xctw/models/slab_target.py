@@ -39,6 +39,11 @@ def target_for(
     if not heated and "units" in target.attrs and "units" in free.attrs:
         target = in_units_of(target.where(is_real(target)).assign_attrs(target.attrs), free)
     if not any(times.is_time(target.coords.to_dataset(), dim) for dim in target.dims):
+        if cycle := {"month", "dayofyear", "season"} & set(target.dims) - set(free.dims):
+            raise ValueError(
+                f"target is a climatology on {(dim := cycle.pop())}, and needs times. Give it "
+                f"them, as with .sel({dim}=sst.time.dt.{dim})."
+            )
         steady = target.drop_vars("time", errors="ignore").where(is_real(target.variable))
         return steady.expand_dims(time=free.sizes["time"]).assign_attrs(target.attrs), []
     target = in_order(target, "target")

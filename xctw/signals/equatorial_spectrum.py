@@ -117,7 +117,7 @@ def wheeler_kiladis(
         dask="parallelized", output_dtypes=[float] * 4,
         dask_gufunc_kwargs={"output_sizes": sizes | {"_segment": len(segments.starts)}},
     )  # fmt: skip
-    rows = (water > 0).sum(band.dim)
+    rows, paired = (water > 0).sum(band.dim), water.transpose(..., band.dim)
     power, weight, water, missing = (
         part.sum(band.dim, skipna=False) for part in (power, weight, water, missing)
     )
@@ -130,11 +130,16 @@ def wheeler_kiladis(
     )  # fmt: skip
     missing = missing / water
     if field.chunks is None:
-        if not used.values.any():
+        wet = (paired.values > 0).reshape(-1, len(band.away)).any(axis=0)
+        # The equator is its own mirror image, and alone would make every field symmetric.
+        if not (used.values.any() and band.away[wet].any()):
             raise ValueError(
                 "no segment of the record has half of its values on both sides of the equator. "
                 "Select where there are data, or use a shorter segment=."
             )
+        if not wet.all():
+            away = ", ".join(f"{one:g}°" for one in band.away[~wet])
+            notes.append(f"the rows at {away} have no data on one side, and were left out")
         notes += gap_note(float(np.nanmean(missing.values)))
     warn_notes("wheeler_kiladis", [*band.notes, *notes])
 

@@ -56,7 +56,8 @@ def wave_filter(
         The way that the crests travel. By default both.
     symmetry : {"symmetric", "antisymmetric"}, optional
         Keep only this part about the equator. No wave implies one, since that of the northward
-        current is opposite to that of sea level. The latitudes must mirror each other.
+        current is opposite to that of sea level. The latitudes must mirror each other. Opposite
+        land or a gap, each part is half of the field.
     equivalent_depth : float or pair of float, default (0.26, 0.8)
         In m. The default spans the first two baroclinic modes of the Pacific.
     meridional_mode : int, default 1
@@ -95,6 +96,12 @@ def wave_filter(
         raise ValueError("say what to keep: a wave, period=, wavelength=, direction= or symmetry=.")
     clock = clock_of(field, "the field")
     lattice, axis = clock.lattice(), zonal_axis(field)
+    # A limit in km would lie far below the grid's spacing, and silently keep everything.
+    if wavelength is not None and 8 * np.pi / axis.spacing < region.wavenumber[1] < np.inf:
+        raise ValueError(
+            f"wavelength is in metres, and {2 * np.pi / region.wavenumber[1]:g} is far below the "
+            f"spacing of the longitudes, {axis.spacing:.4g}. For no lower limit, give None."
+        )
     basis, notes = slow_basis(clock, lattice, harmonics)
     most, count = steps_in(max_gap, lattice.step, 2), len(axis.order)
     core = [axis.dim, clock.dim]

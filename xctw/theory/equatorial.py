@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, EARTH_RADIUS, GRAVITY, Array
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import whole_number
@@ -198,10 +197,9 @@ def wavenumber_coords(k: Array) -> dict[Hashable, xr.Variable]:
 
 
 def _wavenumbers(given: Parameter) -> Array:
-    if isinstance(given, xr.DataArray) and (units := names.attribute(given, "units")):
-        given = given.assign_attrs(units=units.replace("rad m", "m").replace("rad/", "1/"))
-        given = given.assign_attrs(units=given.units.replace("rad km", "km"))
-    k = parameter("wavenumber", given, "decay").values
+    k = parameter("wavenumber", given, "wavenumber").values
+    if isinstance(given, xr.DataArray) and given.name == "cycles_per_km":
+        k = 2 * np.pi * k  # its units, km-1, do not tell cycles from radians
     if k.ndim > 1 or abs(k).max() > 0.01:
         raise ValueError(
             "wavenumber must be a number or a list in rad/m, such as -4.5e-6. Divide a planetary "
