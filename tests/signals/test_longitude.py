@@ -1,5 +1,7 @@
 """Speeds and spectra along parallels and meridians."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -124,3 +126,10 @@ def test_rows_that_give_no_distance():
     ):
         with pytest.raises(ValueError, match=message):
             series.ctw.propagation_speed(**options)
+
+
+def test_a_record_under_a_period_is_warned_of():
+    with pytest.warns(xctw.FlagWarning, match="less than a wavelength"):
+        assert train(count=16).ctw.propagation_speed().phase_speed / SPEED > 1.1
+    with warnings.catch_warnings(action="error"):
+        assert_allclose(train(count=36).ctw.propagation_speed().phase_speed, SPEED, rtol=0.03)

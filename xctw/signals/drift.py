@@ -37,10 +37,24 @@ def lags_to_try(values: Array, reach: int) -> Index:
 
     The short ones keep a crest from being taken for the next, and the long ones give precision.
     """
-    waves = fft.rfft(_less_row_mean(values).reshape(-1, values.shape[-1]), 2 * values.shape[-1])
-    covariance = fft.irfft((abs(waves) ** 2).sum(axis=0))[1:reach]
-    last = min(3 * (1 + int(np.append(covariance <= 0, True).argmax())), reach)
+    last = min(3 * _memory(values), reach)
     return np.unique(np.rint(np.geomspace(1, last, _MOST_LAGS)).astype(np.intp))
+
+
+def under_a_period(values: Array) -> bool:
+    """Tell whether a row (position, time) changes so slowly that its time mean holds the wave.
+
+    A wave's memory is a quarter of its period, and that of a mere trend 0.37 of the record.
+    """
+    return _memory(values) > 0.27 * values.shape[-1] + 1
+
+
+def _memory(values: Array) -> int:
+    """Return the first lag at which rows (..., position, time) have lost their correlation."""
+    count = values.shape[-1]
+    waves = fft.rfft(_less_row_mean(values).reshape(-1, count), 2 * count)
+    covariance = fft.irfft((abs(waves) ** 2).sum(axis=0))[1:count]
+    return 1 + int(np.append(covariance <= 0, True).argmax())
 
 
 def drift(values: Array, steps: Index, level: float) -> Drift:

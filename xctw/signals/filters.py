@@ -87,7 +87,7 @@ def highpass(
 ) -> xr.DataArray:
     """Keep what is shorter than ``period`` or ``wavelength``: the series less its ``lowpass``.
 
-    The options, the ends and the gaps are as in ``lowpass``.
+    ``along``, ``method``, ``length`` and ``max_gap`` are as in ``lowpass``, and so are the ends.
 
     Returns
     -------
@@ -123,9 +123,9 @@ def bandpass(
 ) -> xr.DataArray:
     """Keep the periods from ``shortest`` to ``longest``: one ``lowpass`` less the other.
 
-    The options, the ends and the gaps are as in ``lowpass``. A band narrower than an octave needs
-    a ``length`` above the default for its middle to pass whole. ``wavelength`` is a pair here, the
-    shortest and the longest.
+    ``along``, ``method`` and ``max_gap`` are as in ``lowpass``, and so are the ends. A band
+    narrower than an octave needs a ``length`` above the default for its middle to pass whole.
+    ``wavelength`` is a pair here, the shortest and the longest.
 
     Returns
     -------

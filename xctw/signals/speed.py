@@ -76,7 +76,8 @@ def propagation_speed(
     Warns
     -----
     FlagWarning
-        Once, if some positions had no significant peak, or some patterns no speed.
+        Once, if some positions had no significant peak, or some patterns no speed or too short
+        a record.
 
     Examples
     --------

@@ -7,7 +7,7 @@ import numpy as np
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.flags import warn_notes
 from xctw.progress import bar
-from xctw.signals.drift import Drift, drift
+from xctw.signals.drift import Drift, drift, under_a_period
 from xctw.signals.ridges import Coast, Ridge
 
 FEWEST_IN_PATTERN = 8
@@ -44,19 +44,26 @@ def by_pattern(
     values: Array, places: Array, window: float | None, steps: Index, step: float, level: float
 ) -> list[list[dict[str, Any]]]:
     """Fit the shifts of each row over the lags ``steps``."""
-    found = []
+    found, short = [], 0
     with bar("propagation_speed", places.size if window else len(values), "fit") as progress:
         for one, y in zip(values, places, strict=True):
             fits, spacing = [], np.ptp(y) / (len(y) - 1)
             for around in _windows(y, window, FEWEST_IN_PATTERN) if window else [slice(None)]:
                 fit = drift(one[around], steps, level)
+                short += np.isfinite(fit.speed) and under_a_period(one[around])
                 fits.append(_pattern_summary(fit, spacing, step, whole=not window))
                 progress.update()
             found.append(fits)
     speeds = np.array([fit["phase_speed"] for fits in found for fit in fits])
+    notes = []
     if lost := np.isnan(speeds).sum():
-        note = f"{lost} of {speeds.size} patterns had no significant peak, and so no speed"
-        warn_notes("propagation_speed", [note])
+        notes.append(f"{lost} of {speeds.size} patterns had no significant peak, and so no speed")
+    if short:
+        notes.append(
+            f"{short} of {speeds.size} patterns moved less than a wavelength in the whole record, "
+            "which makes their speeds too high, by up to 60%"
+        )
+    warn_notes("propagation_speed", notes)
     return found
 
 
