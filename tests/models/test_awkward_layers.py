@@ -20,7 +20,7 @@ BOX = {"lon": (-25, -15), "lat": (10, 20), "spacing": 1}
 SEA = basin(**BOX, land=lambda lon, lat: lon > -17)
 PLANE = basin(x=(0, 2e5), y=(0, 2e5), spacing=2e4, f=1e-4, beta=2e-11)
 BURST = wind_burst(SEA, centre=(-18, 13), size=500e3, duration="1D", northward=-0.06)
-AIR = {"heights": [200, 400], "potential_temperature": [290, 300, 310]}
+AIR = {"interface_heights": [200, 400], "potential_temperature": [290, 300, 310]}
 
 
 def given(value, units):
@@ -128,7 +128,7 @@ def test_the_channel_reads_units_and_refuses_what_it_would_misplace():
 
 def test_layers_in_km_or_on_different_points_are_refused():
     with pytest.raises(ValueError, match="not km"):
-        layer_modes(**AIR | {"heights": [0.2, 0.4]})
+        layer_modes(**AIR | {"interface_heights": [0.2, 0.4]})
     pressure, height = (xr.DataArray([v, v], {"case": [v, 0]}) for v in (85e3, 1500))
     with pytest.raises(ValueError, match="share a dimension"):
         layer_modes(**AIR, pressure_aloft=pressure, height_aloft=height)

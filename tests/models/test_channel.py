@@ -7,7 +7,7 @@ import xarray as xr
 from xctw.models import exner, layer_channel, layer_kelvin_waves, layer_modes, pressure_pulse
 from xctw.models.isentropic import rest_of
 
-PAPER = {"heights": [200, 400], "potential_temperature": [290, 300, 310]}
+PAPER = {"interface_heights": [200, 400], "potential_temperature": [290, 300, 310]}
 MODES = layer_modes(**PAPER)
 COARSE = {"x": np.linspace(-500e3, 0, 21), "y": np.linspace(-1000e3, 1000e3, 41)}
 
@@ -21,7 +21,9 @@ def misfit(ours, theirs):
     [
         MODES,
         layer_modes(
-            heights=[150, 300, 500], potential_temperature=[288, 296, 301, 309], exact=True
+            interface_heights=[150, 300, 500],
+            potential_temperature=[288, 296, 301, 309],
+            exact=True,
         ),
     ],
 )
@@ -52,7 +54,7 @@ def test_with_drag_the_strongest_wind_moves_to_the_upper_layer():
 
 def test_drag_is_a_rate_over_the_lowest_layers_depth():
     """Without rotation or change across the channel, each Fourier mode has a closed form."""
-    modes = layer_modes(heights=[300], potential_temperature=[290, 300])
+    modes = layer_modes(interface_heights=[300], potential_temperature=[290, 300])
     k, speed, rate = 2 * np.pi / 2000e3, modes.phase_speed.item(), 0.01 / 300
     grid = xr.Dataset(
         coords={"time": np.arange(0, 50001, 5000).astype("m8[s]"), "y": np.linspace(0, 2000e3, 101)}

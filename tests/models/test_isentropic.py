@@ -9,14 +9,14 @@ import xctw
 from xctw.models import exner
 from xctw.models.isentropic import rest_of
 
-PAPER = {"heights": [200, 400], "potential_temperature": [290, 300, 310]}
+PAPER = {"interface_heights": [200, 400], "potential_temperature": [290, 300, 310]}
 
 
 def random_layers(seed):
     rng = np.random.default_rng(seed)
     count = seed + 1
     return {
-        "heights": np.cumsum(rng.uniform(20, 250, count)),
+        "interface_heights": np.cumsum(rng.uniform(20, 250, count)),
         "potential_temperature": 280 + np.cumsum(rng.uniform(0.5, 9, count + 1)),
     }
 
@@ -75,14 +75,16 @@ def test_modes_solve_the_layer_equations_and_add_up_to_the_forcing(seed, exact):
 
 @pytest.mark.parametrize(("exact", "theta"), [(False, 290), (True, 300)])
 def test_one_thin_layer_is_shallow_water(exact, theta):
-    modes = xctw.models.layer_modes(heights=2, potential_temperature=[290, 300], exact=exact)
+    modes = xctw.models.layer_modes(
+        interface_heights=2, potential_temperature=[290, 300], exact=exact
+    )
     assert modes.phase_speed.item() == pytest.approx(np.sqrt(9.81 * 10 / theta * 2), rel=1e-4)
 
 
 def test_units_further_dimensions_and_netcdf(tmp_path):
     tops = xr.DataArray([[0.2, 0.1], [0.4, 0.5]], dims=("layer", "day"), attrs={"units": "km"})
     modes = xctw.models.layer_modes(
-        heights=tops,
+        interface_heights=tops,
         potential_temperature=np.array([290, 300, 310]) - 273.15,
         pressure_aloft=xr.DataArray(850, attrs={"units": "hPa"}),
     )
@@ -94,9 +96,9 @@ def test_units_further_dimensions_and_netcdf(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"heights": [400, 200]}, "layer 2 has a thickness of -200 m"),
-        ({"heights": [200, np.nan]}, "NaN"),
-        ({"heights": [200, 2000]}, "height_aloft"),
+        ({"interface_heights": [400, 200]}, "layer 2 has a thickness of -200 m"),
+        ({"interface_heights": [200, np.nan]}, "NaN"),
+        ({"interface_heights": [200, 2000]}, "height_aloft"),
         ({"potential_temperature": [290, 300, 295]}, "unstable at 400 m"),
         ({"potential_temperature": [290, 290, 295]}, "neutral at 200 m"),
         ({"potential_temperature": [290, 300]}, "need 3 values"),

@@ -12,7 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*too large to be linear")
 
 @pytest.fixture(scope="module")
 def modes():
-    return xctw.models.layer_modes(heights=[200, 400], potential_temperature=[290, 300, 310])
+    return xctw.models.layer_modes(
+        interface_heights=[200, 400], potential_temperature=[290, 300, 310]
+    )
 
 
 @pytest.fixture(scope="module")

@@ -127,6 +127,8 @@ class Clock:
 
     def date(self, record: Any) -> str:
         """Write the time of a record."""
+        if self.stamps.dtype.kind == "m":
+            return in_words(self.seconds[record])
         return str(self.stamps.values[record])[:19]
 
     @property

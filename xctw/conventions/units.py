@@ -39,7 +39,7 @@ _WORDS = (
 
 # For each kind of quantity: the factor to SI of every spelling, once `_WORDS` has shortened it.
 _FACTORS: dict[str, dict[str, float]] = {
-    "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048},
+    "length": {"m": 1, "gpm": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048},
     "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3, "knots": 1852 / 3600},
     "frequency": {"s-1": 1, "rads-1": 1},
     "squared frequency": {"s-2": 1, "rad2s-2": 1},
@@ -93,8 +93,8 @@ def conversion(variable: xr.DataArray, kind: str) -> tuple[float, float]:
         return 1.0, 0.0
     if short not in _FACTORS[kind]:
         raise ValueError(
-            f"{variable.name} has units {units!r}, which is not a known unit of {kind}. Set its "
-            f'attrs["units"] to one of: {", ".join(_FACTORS[kind])}.'
+            f"{variable.name} has units {units!r}, which is not a known unit of {kind}. Convert "
+            f'it, and set its attrs["units"] to one of: {", ".join(_FACTORS[kind])}.'
         )
     return float(_FACTORS[kind][short]), -273.15 if short in ("k", "degk") else 0.0
 

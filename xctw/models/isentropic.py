@@ -38,7 +38,7 @@ _RESULTS = {
 
 def layer_modes(
     *,
-    heights: Parameter,
+    interface_heights: Parameter,
     potential_temperature: Parameter,
     pressure_aloft: Parameter = 85_000.0,
     height_aloft: Parameter = 1500.0,
@@ -51,7 +51,7 @@ def layer_modes(
 
     Parameters
     ----------
-    heights : list or DataArray
+    interface_heights : list or DataArray
         The n heights in m of the tops of the layers at rest, from the ground up.
     potential_temperature : list or DataArray
         The n + 1 values of the layers and of the passive air above them, in K or °C. DataArrays
@@ -77,12 +77,16 @@ def layer_modes(
     Examples
     --------
     >>> import xctw
-    >>> modes = xctw.models.layer_modes(heights=[200, 400], potential_temperature=[290, 300, 310])
+    >>> modes = xctw.models.layer_modes(
+    ...     interface_heights=[200, 400], potential_temperature=[290, 300, 310]
+    ... )
     >>> modes.phase_speed.values.round(2)
     array([13.35,  5.02])
     """
     exact = true_or_false("exact", exact)
-    tops = parameter("heights", _on_layers("heights", heights), "length")
+    tops = parameter(
+        "interface_heights", _on_layers("interface_heights", interface_heights), "length"
+    )
     theta = _on_layers("potential_temperature", potential_temperature)
     theta = parameter(str(theta.name), theta.copy(data=in_kelvin(theta)), "number")
     count = tops.sizes["layer"]

@@ -59,7 +59,9 @@ def layer_kelvin_waves(modes: xr.Dataset, *, pressure: xr.DataArray) -> xr.Datas
     Examples
     --------
     >>> import xctw
-    >>> modes = xctw.models.layer_modes(heights=[200, 400], potential_temperature=[290, 300, 310])
+    >>> modes = xctw.models.layer_modes(
+    ...     interface_heights=[200, 400], potential_temperature=[290, 300, 310]
+    ... )
     >>> pulse = xctw.models.pressure_pulse(x=0)
     >>> waves = xctw.models.layer_kelvin_waves(modes, pressure=pulse)
     >>> waves.v.sel(time="100000s").max("y").values.round(1)

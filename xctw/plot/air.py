@@ -127,7 +127,9 @@ def layers(waves: xr.Dataset, *, time: Any = None) -> Figure:
     Examples
     --------
     >>> import xctw
-    >>> modes = xctw.models.layer_modes(heights=[200, 400], potential_temperature=[290, 300, 310])
+    >>> modes = xctw.models.layer_modes(
+    ...     interface_heights=[200, 400], potential_temperature=[290, 300, 310]
+    ... )
     >>> pulse = xctw.models.pressure_pulse(x=0)
     >>> waves = xctw.models.layer_kelvin_waves(modes, pressure=pulse)
     >>> figure = waves.ctw.plot.layers(time=["75000s", "100000s", "200000s"])

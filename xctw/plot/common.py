@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter
 
 from xctw.conventions.clock import Span, span
 from xctw.conventions.units import to_si, wrap
-from xctw.signals.pairing import geographic
+from xctw.signals.axes import geographic
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 

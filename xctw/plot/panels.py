@@ -121,6 +121,8 @@ def animation(
 
     Parameters
     ----------
+    lon, lat, x, y, contours, limit, cmap, arrows, **choices
+        As in `panels`.
     frames_per_second : float, default 6
         The speed of play.
 

@@ -7,11 +7,9 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array
-from xctw.conventions.parameters import Parameter, parameter, positions
+from xctw.conventions.parameters import Parameter, positions
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import si_values
-
-__all__ = ["Parameter", "at_wall", "height_axis", "in_kelvin", "parameter"]
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 

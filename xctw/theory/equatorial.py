@@ -8,9 +8,9 @@ import xarray as xr
 
 from xctw.conventions.constants import DENSITY, EARTH_RADIUS, GRAVITY, Array
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.parameters import Parameter, parameter
 from xctw.conventions.units import whole_number
 from xctw.theory import matsuno
-from xctw.theory.air_inputs import Parameter, parameter
 
 _OWN = ("wave", "wavenumber", "family", "meridional_mode", "symmetry")
 

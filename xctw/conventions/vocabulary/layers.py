@@ -9,6 +9,7 @@ LABELS = {
     "mesh y": ("m", "distance northward"),
     "mesh x_u": ("m", "distance eastward of the u points"),
     "mesh y_v": ("m", "distance northward of the v points"),
+    "periodic": ("1", "1 if the eastern edge joins the western"),
     "cell area": ("m2", "area of the cell"),
     "sea mask": ("1", "1 in the water and 0 on land"),
     "elapsed": ("s", "time since the first run began"),

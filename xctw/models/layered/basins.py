@@ -114,9 +114,10 @@ def basin_dataset(mesh: Mesh) -> xr.Dataset:
     coords = mesh.coords(H)
     if not mesh.on_sphere:
         coords |= {"y_v": mesh.coords(V)["y_v"], "f": labelled("f", ("y_v",), mesh.f)}
+        coords["periodic"] = labelled("periodic", (), np.int32(mesh.periodic))
     mask = labelled("sea mask", mesh.dims(H), mesh.wet.astype(np.int32))
     mask.attrs["standard_name"] = "sea_binary_mask"
-    return xr.Dataset({"mask": mask}, coords, result_attrs("basin", periodic=int(mesh.periodic)))
+    return xr.Dataset({"mask": mask}, coords, result_attrs("basin"))
 
 
 def mesh_of(sea: xr.Dataset) -> Mesh:
@@ -145,7 +146,7 @@ def mesh_of(sea: xr.Dataset) -> Mesh:
     f = np.full(len(y.values) + 1, si_values(found, "frequency").flat[0])
     if along:
         f = _extended(faces(y.values), along.values, si_values(found, "frequency")[along.order])
-    return _checked(keys, x.values, y.values, wet, f, bool(sea.attrs.get("periodic", 0)))
+    return _checked(keys, x.values, y.values, wet, f, bool(sea.get("periodic", 0)))
 
 
 def _extended(places: Array, at: Array, values: Array) -> Array:

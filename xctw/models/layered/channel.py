@@ -85,7 +85,9 @@ def layer_channel(
     Examples
     --------
     >>> import xctw
-    >>> modes = xctw.models.layer_modes(heights=[200, 400], potential_temperature=[290, 300, 310])
+    >>> modes = xctw.models.layer_modes(
+    ...     interface_heights=[200, 400], potential_temperature=[290, 300, 310]
+    ... )
     >>> pulse = xctw.models.pressure_pulse(duration="100000s")
     >>> air = xctw.models.layer_channel(modes, pressure=pulse, lat=37, drag=0.01, linear=True)
     >>> air.v.isel(time=-1).sel(x=0).max("y").values.round(1)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xctw.coast.sources.decoding import opened
 from xctw.conventions import names, times
-from xctw.conventions.clock import Clock, in_words
+from xctw.conventions.clock import Clock
 from xctw.conventions.constants import Array
 from xctw.conventions.units import conversion
 from xctw.models.layered.mesh import Mesh
@@ -64,11 +64,9 @@ class Component:
             (len(self._order) - 1, last - self.seconds[-1]),
         ):
             if lacks > 1e-3 and self._record(k).any():
-                ends = " to ".join(in_words(seconds) for seconds in self.seconds[[0, -1]])
-                extent = ends if relative else self.clock.extent
                 raise ValueError(
                     f"{self.role} does not reach the run's {'end' if k else 'start'}: it lasts "
-                    f"from {extent}, and is not calm by then. Pass more of it, or "
+                    f"from {self.clock.extent}, and is not calm by then. Pass more of it, or "
                     "shorten the run. To add winds with different times, pass them as a list."
                 )
 
