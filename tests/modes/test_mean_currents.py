@@ -5,7 +5,9 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from plain_waves import BRINK, BRINK_FREQUENCY, BRINK_JET, Jet, barotropic, primitive
+from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator
+from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 import xctw
 from xctw import Flag
@@ -26,6 +28,20 @@ def test_a_uniform_current_only_shifts_the_frequency():
         assert_allclose(waves.decay_time, 1000 / 5e-4, rtol=2e-3)
         assert not waves.growth_rate.any()
         assert not waves.flag.any()
+
+
+def test_a_wave_that_is_swept_back_still_has_a_period():
+    wave = FLAT.ctw.dispersion(period="5D", n=1, rigid_lid=True, current=-1.5).sel(side="long")
+    speed = np.sqrt(1e-5) * 1000 / np.pi - 1.5
+    assert_allclose(wave.wavenumber * speed, -2 * np.pi / (5 * 86400), rtol=1e-4)
+
+
+def test_a_current_is_matched_to_its_section_and_keeps_its_own_times():
+    current = xr.DataArray([[0.1, 0.2], [0.3, 0.4]], {"section": [3, 7], "time": [1, 2]})
+    one = FLAT.assign_coords(section=7, time=[0, 1, 2, 3])
+    waves = one.ctw.dispersion(wavenumber=0, n=1, current=current).squeeze("mode")
+    assert waves.time.values.tolist() == [1, 2]
+    assert_allclose(waves.phase_speed - FLAT.ctw.modes(1).phase_speed.item(), [0.3, 0.4], rtol=1e-5)
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +116,29 @@ def test_barotropic_instability_against_shooting():
         [wave.frequency, wave.growth_rate], [exact[0].real, abs(exact[0].imag)], rtol=5e-3
     )
     assert_allclose(wave.group_speed, (exact[1] - exact[0]).real / (0.01 * k), rtol=0.01)
+
+
+def test_friction_in_a_barotropic_jet_against_differences():
+    # (c − V) L(1/h) ψ + (ir/k) L(1/h²) ψ = ψ [(f − V′)/h]′, with L(a) ψ = (a ψ′)′ − k² a ψ.
+    k, drag, x = 3e-5, 1e-6, np.linspace(0, 300e3, 3001)
+    middle, dx = (x[1:] + x[:-1]) / 2, x[1]
+    v = -0.4 * np.exp(-(((x - 25e3) / 15e3) ** 2))
+    h, between = (np.interp(at, SLOPE.x, SLOPE.h) for at in (x[1:-1], middle))
+
+    def operator(power):
+        a = between**-power / dx**2
+        return sparse.diags([a[1:-1], -a[1:] - a[:-1] - k * k / h**power, a[1:-1]], [-1, 0, 1])
+
+    gradient = sparse.diags(np.diff((1e-4 - np.diff(v) / dx) / between) / dx)
+    matrix = sparse.diags(v[1:-1]) @ operator(1) + gradient - 1j * drag / k * operator(2)
+    inverse = splu((matrix - 0.5 * operator(1)).tocsc())
+    shifted = LinearOperator(matrix.shape, lambda y: inverse.solve(operator(1) @ y), dtype=complex)
+    c = 0.5 + 1 / eigs(shifted, 1, v0=np.ones(len(h)), tol=1e-9)[0][0]
+    current = xr.DataArray(v, {"x": x})[:800:5]
+    options = {"wavenumber": k, "n": 1, "rigid_lid": True, "drag": drag, "current": current}
+    wave = SLOPE.assign(N2=1e-12).ctw.dispersion(**options)
+    assert_allclose(wave.phase_speed, c.real, rtol=1e-3)
+    assert_allclose(wave.decay_time, -1 / (k * c.imag), rtol=2e-3)
 
 
 def test_a_branch_that_sinks_into_a_critical_layer_is_not_returned():

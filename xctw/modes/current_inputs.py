@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,13 @@ class Currents:
         return bool((known[:, 1:] > known[:, :-1]).any() or (columns[1:] > columns[:-1]).any())
 
 
+def without_records(sections: xr.Dataset) -> xr.Dataset:
+    """Drop the time axis, unless the waves depend on it, so that a current may have its own."""
+    used = (sections[name].dims for name in ("h", "N2", "f", "lat", "width") if name in sections)
+    unused = not any("time" in dims for dims in used)
+    return sections.drop_dims("time", errors="ignore") if unused else sections
+
+
 def labelled_current(current: Any, sections: xr.Dataset, notes: list[str]) -> xr.DataArray:
     """Return the current in SI, on ``x``, on ``level`` with ``level_depth``, and on any others."""
     if isinstance(current, str) and current == "mean":
@@ -57,12 +65,15 @@ def labelled_current(current: Any, sections: xr.Dataset, notes: list[str]) -> xr
         names.require_names(sections, ("v",), "the sections", fix)
         current = sections["v"]
         current = current.mean("time", keep_attrs=True) if "time" in current.dims else current
-    elif isinstance(current, int | float | np.integer | np.floating) and current is not True:
+    elif isinstance(current, Real) and not isinstance(current, bool):
         current = xr.DataArray(float(current))
     if not isinstance(current, xr.DataArray):
         raise ValueError(f"{_KINDS}, not {current!r:.60}.")
     notes += check_alongshore(current, sections, "current")
-    current = aligned(to_si(current.rename("current"), "speed"), sections, ("x", "depth", "level"))
+    if "section" in current.indexes and "section" in set(sections.coords) - set(sections.dims):
+        current = current.sel(section=sections["section"].values)
+    current = to_si(current.rename("current"), "speed")
+    current = aligned(current, without_records(sections), ("x", "depth", "level"))
     if "level" in current.dims:
         if "level_depth" not in current.coords or "depth" in current.dims:
             raise ValueError("a current on level needs the coordinate level_depth, and no depth.")

@@ -13,7 +13,7 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
 from xctw.conventions.labels import labelled, level_coordinate, result_attrs
 from xctw.conventions.units import positive_number, si_values, true_or_false
-from xctw.modes.current_inputs import labelled_current, read_currents
+from xctw.modes.current_inputs import labelled_current, read_currents, without_records
 from xctw.modes.dispersion_batch import CURVES, MEAN_FIELDS, Curves, Request
 from xctw.modes.inputs import read_options, read_sections, read_tolerance
 from xctw.modes.long_waves import section_coords
@@ -60,6 +60,7 @@ def dispersion(
         Periods, such as ``["2D", "5D"]``, in place of ``wavenumber``. A branch can have a period
         twice, so the result has a dimension ``side``: "long" is where the frequency first rises
         through it, and "short" is where it next falls through it, with the energy going backward.
+        The frequency is negative if a current sweeps the crests back, and its size is matched.
     n : int, default 4
         The number of branches, at most 30.
     rigid_lid, drag, workers
@@ -132,6 +133,7 @@ def dispersion(
 
     notes: list[str] = []
     flow = None if current is None else labelled_current(current, sections, notes)
+    sections = sections if flow is None else without_records(sections)
     stack, drag_table = read_sections(sections, drag, flow)
     if clash := set(along) & set(stack.sizes):
         raise ValueError(f"the sections already vary along {clash.pop()}. Rename that dimension.")

@@ -26,11 +26,11 @@ def _survey(at: Callable[[float], Wave], wanted: Array, largest: float) -> list[
         if wave.group_speed * last.group_speed < 0:
             waves.append(_zero(at, lambda wave: wave.group_speed, last, wave, 1e-3 * speed))
         waves.append(wave)
-        past = np.fmax.reduce([wave.frequency for wave in waves]) > wanted.max()
+        past = np.fmax.reduce([abs(wave.frequency) for wave in waves]) > wanted.max()
         if (
             k >= largest
             or wave.flag & Flag.REACHED_INERTIAL
-            or (past and wave.frequency < wanted.min())
+            or (past and abs(wave.frequency) < wanted.min())
         ):
             return waves
         k = min(k * _STEP, largest)
@@ -58,7 +58,7 @@ def _zero(
 
 
 def _excess(frequency: float, wave: Wave) -> float:
-    return wave.frequency - frequency
+    return abs(wave.frequency) - frequency
 
 
 def waves_of(solve: Callable[[float], Wave], wanted: Array, largest: float) -> list[Wave]:
@@ -70,14 +70,12 @@ def waves_of(solve: Callable[[float], Wave], wanted: Array, largest: float) -> l
         missed = Flag(0)
         for a, b in pairwise(survey):
             rising = not sides
-            before, after = (
-                (wave.frequency - frequency) * (1 if rising else -1) for wave in (a, b)
-            )
+            before, after = (_excess(frequency, wave) * (1 if rising else -1) for wave in (a, b))
             missed |= b.flag if math.isnan(after) else Flag(0)
             if before < 0 and not after < 0 and (rising or not math.isnan(after)):
                 wave = _zero(at, partial(_excess, frequency), a, b, 1e-6 * frequency)
                 # A change of mesh leaves a small step in the curve, and one of branch a large one.
-                if abs(wave.frequency / frequency - 1) < 5e-3:
+                if abs(_excess(frequency, wave)) < 5e-3 * frequency:
                     sides.append(wave)
                 elif not math.isnan(after):
                     sides.append(Wave(flag=wave.flag or Flag.BRANCH_LOST))
