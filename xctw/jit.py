@@ -46,6 +46,14 @@ def helper(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
+def borrowing(function: Function) -> Function:
+    """Mark a `helper` that makes no array, and so need not count references to those it gets.
+
+    The counts are atomic, and threads that share an array would wait on each other for them.
+    """
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
+
+
 def inlined(function: Function) -> Function:
     """Mark a small function to be written into each kernel that calls it."""
     return numba.njit(function, inline="always", **_OPTIONS)

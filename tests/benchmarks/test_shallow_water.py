@@ -65,6 +65,9 @@ def test_every_loop_of_the_scheme_vectorises():
     shallow_water(basin(lon=(0, 5), lat=(10, 15), spacing=1), duration="1D")
     fresh = numba.njit(scheme.advance.signatures[0], **jit._OPTIONS)(scheme.advance.py_func)
     functions = re.split(r"^define ", fresh.inspect_llvm(fresh.signatures[0]), flags=re.MULTILINE)
-    for name in ("_at_centres", "_at_north_faces", "_step_u", "_step_v", "_step_h"):
-        (body,) = (text for text in functions if name in text.partition("(")[0])
-        assert re.search(r"store <\d+ x double>", body), name
+    bodies = {text.partition("(")[0]: text for text in functions[1:]}
+    callers = {"_fluxes": ["_at_centres", "_at_north_faces"], "_update": ["_step_u", "_step_v", "_step_h"]}
+    for caller, loops in callers.items():
+        for name in loops:  # one that was inlined is in its caller
+            (body,) = next(filter(None, ([b for h, b in bodies.items() if n in h] for n in (name, caller))))
+            assert re.search(r"store <\d+ x double>", body), name

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xctw.conventions.constants import Array
-from xctw.jit import helper, kernel
+from xctw.jit import borrowing, kernel
 from xctw.models.layered.pointers import eastward, no_overlap, row
 
 #: The fields of the state, and their values one step before.
@@ -68,8 +68,8 @@ def advance(
     rows: tuple[int, int],
     code: NDArray[np.uint8],
     metrics: Array,
-    fields: Fields,
-    setting: Setting,
+    fields: tuple[Array, Array, Array],
+    numbers: tuple,
     scratch: Array,
     steps: int,
     elapsed: float,
@@ -81,7 +81,9 @@ def advance(
     ``state`` starts at the grid's row ``offset``, and must reach ``steps`` rows beyond ``rows`` or
     else to the grid's edge. ``elapsed`` counts the steps since the stress was as given, and
     ``leap`` is the time from the old level to the new. Without a fault, the step is ``steps``.
+    The `Fields` and the `Setting` come as plain tuples, which Numba takes in far less time.
     """
+    (stress, sponge, potential), setting = fields, Setting(*numbers)
     fault = (steps, 0, 0)
     depth, top = len(scratch) // 2, len(code) - 1
     for base in range(0, steps, depth):
@@ -92,21 +94,22 @@ def advance(
                 if not first - 1 <= j < min(rows[1] + reach - level, top):
                     continue
                 r, here, below = j - offset, 2 * level + j % 2, 2 * level + 1 - j % 2
-                _fluxes(state, r, j, code, metrics, fields.potential, setting, scratch, here)
+                _fluxes(state, r, j, code, metrics, potential, setting, scratch, here)
                 if j < first:
                     continue
                 step = _Step(elapsed + base + level, leap, smoothing)
                 thin = _update(
-                    state, r, j, code, metrics, fields.stress, setting, scratch, here, below, step
+                    state, r, j, code, metrics, stress, setting, scratch, here, below, step
                 )
                 if thin and base + level < fault[0]:
                     fault = (base + level, j, _thinnest(state, r, j, code))
-                _close_row(state, r, j, fields.sponge, setting.period)
+                if len(sponge) > 1 or setting.period:
+                    _close_row(state, r, j, sponge, setting.period)
     return fault
 
 
 # fmt: off
-@helper
+@borrowing
 def _fluxes(
     s: Array, r: int, j: int, code: NDArray[np.uint8], metrics: Array, potential: Array,
     setting: Setting, w: Array, here: int,
@@ -130,7 +133,7 @@ def _fluxes(
     )
 
 
-@helper
+@borrowing
 def _at_centres(
     east: Row, head: Row, h: Row, u: Row, u_east: Row, v: Row, v_up: Row,
     old_u: Row, old_v: Row, old_v_up: Row, potential: Row,
@@ -149,7 +152,7 @@ def _at_centres(
         head[i] = setting.gravity * h[i] + potential[i] + 0.25 * full * squares - spreading
 
 
-@helper
+@borrowing
 def _at_north_faces(
     north: Row, vorticity: Row, shear: Row, per_h: Row, h: Row, h_up: Row, u: Row, u_up: Row,
     v: Row, old_u: Row, old_u_up: Row, old_v: Row, code: Row,
@@ -176,7 +179,7 @@ def _at_north_faces(
         vorticity[i] = wet * (f + full * per_wet * curl) / around
 
 
-@helper
+@borrowing
 def _update(
     s: Array, r: int, j: int, code: NDArray[np.uint8], metrics: Array, stress: Array,
     setting: Setting, w: Array, here: int, below: int, step: _Step,
@@ -203,29 +206,30 @@ def _update(
     )
 
 
-@helper
+@borrowing
 def _step_u(
     u: Row, old_u: Row, h: Row, head: Row, north: Row, south: Row, q_north: Row, q_south: Row,
     shear_north: Row, shear_south: Row, stress: Row, change: Row, code: Row,
     count: int, setting: Setting, step: _Step, dx: float,
 ) -> None:
     no_overlap()
-    per_dx, per_dy, rest = 1 / dx, 1 / setting.dy, setting.linear_thickness
-    half = 0.0 if rest else 0.5
+    per_dx, per_dy, rest = step.leap / dx, step.leap / setting.dy, setting.linear_thickness
+    fixed, half = rest / step.leap, 0.0 if rest else 0.5 / step.leap
     for i in range(1, count + 1):
         now, old = u[i], old_u[i]
         turning = (q_north[i] + q_south[i]) * (north[i] + north[i - 1] + south[i] + south[i - 1])
         force = stress[i] + step.elapsed * change[i] - setting.drag * old
-        new = old + step.leap * (
-            per_dx * (0.125 * turning - (head[i] - head[i - 1]))
+        new = (
+            old
+            + per_dx * (0.125 * turning - (head[i] - head[i - 1]))
             - per_dy * (shear_north[i] - shear_south[i])
-            + force / (rest + half * (h[i] + h[i - 1]))
+            + force / (fixed + half * (h[i] + h[i - 1]))
         )
         new = new if code[i] & OPEN_WEST else 0.0
-        u[i], old_u[i] = new, now + step.smoothing * (old - 2 * now + new)
+        u[i], old_u[i] = new, (1 - 2 * step.smoothing) * now + step.smoothing * (old + new)
 
 
-@helper
+@borrowing
 def _step_v(
     v: Row, old_v: Row, per_h: Row, head_north: Row, head_south: Row, east_north: Row,
     east_south: Row, q: Row, shear: Row, stress: Row, change: Row, code: Row,
@@ -243,10 +247,10 @@ def _step_v(
             + force * per_h[i]
         )
         new = new if code[i] & OPEN_SOUTH else 0.0
-        v[i], old_v[i] = new, now + step.smoothing * (old - 2 * now + new)
+        v[i], old_v[i] = new, (1 - 2 * step.smoothing) * now + step.smoothing * (old + new)
 
 
-@helper
+@borrowing
 def _step_h(
     h: Row, old_h: Row, east: Row, north: Row, south: Row, code: Row,
     count: int, setting: Setting, step: _Step, dx: float,
@@ -256,13 +260,13 @@ def _step_h(
     for i in range(1, count + 1):
         now, old = h[i], old_h[i]
         new = old - per_area * (east[i + 1] - east[i] + north[i] - south[i])
-        h[i], old_h[i] = new, now + step.smoothing * (old - 2 * now + new)
+        h[i], old_h[i] = new, (1 - 2 * step.smoothing) * now + step.smoothing * (old + new)
         thin += (code[i] >= WET) & (not new > setting.least_thickness)
     return thin
 # fmt: on
 
 
-@helper
+@borrowing
 def _close_row(s: Array, r: int, j: int, sponge: Array, period: int) -> None:
     """Damp a row in the sponge, and copy its ends to the ghost cells."""
     for field in range(6 if len(sponge) > 1 else 0):
@@ -275,7 +279,7 @@ def _close_row(s: Array, r: int, j: int, sponge: Array, period: int) -> None:
         s[r, field, FIRST + period] = s[r, field, FIRST]
 
 
-@helper
+@borrowing
 def _thinnest(s: Array, r: int, j: int, code: NDArray[np.uint8]) -> int:
     column, least = 0, np.inf
     for i in range(s.shape[2]):

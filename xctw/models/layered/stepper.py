@@ -76,7 +76,7 @@ class Stepper:
         mesh = self.mesh
 
         def work(band: _Band) -> tuple[int, int, int]:
-            given = (mesh.code, mesh.metrics, self.fields, self._setting, band.scratch)
+            given = (mesh.code, mesh.metrics, tuple(self.fields), tuple(self._setting), band.scratch)
             return advance(
                 band.state, band.offset, band.rows, *given, steps, float(elapsed), leap, smoothing
             )
