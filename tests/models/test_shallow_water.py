@@ -205,14 +205,13 @@ def test_a_sponge_lets_a_wave_out():
     assert sponge < 0.002
 
 
-@pytest.mark.parametrize("cache", [8e6, 0])
-def test_threads_and_overlapping_steps_change_nothing(monkeypatch, cache):
+def test_threads_and_overlapping_steps_change_nothing(monkeypatch):
     sea = rough_sea(3, spacing=0.028)
     burst = wind_burst(sea, centre=(173, sea.lat.mean()), size=3e5, duration="1h", eastward=0.3)
     options = {"wind_stress": burst, "duration": "2h", "time_step": "120s", "sponge": 5e4}
-    alone = shallow_water(sea, workers=1, **options)
-    monkeypatch.setattr(stepper, "_WHOLE_CACHE_BYTES", cache)
-    xr.testing.assert_identical(shallow_water(sea, workers=3, **options), alone)
+    together = shallow_water(sea, workers=3, **options)
+    monkeypatch.setattr(stepper, "_IN_FLIGHT", 1)
+    xr.testing.assert_identical(shallow_water(sea, workers=1, **options), together)
 
 
 def test_the_limit_on_the_step_is_sharp_and_the_named_one_is_safe(monkeypatch):

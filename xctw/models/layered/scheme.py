@@ -28,8 +28,8 @@ FIRST = 2
 VECTOR = 8
 
 # The scratch: at a row's own latitude, and then along its north faces.
-_EAST, _HEAD, _NORTH, _VORTICITY, _SHEAR, _PER_H = range(6)
-SCRATCH_FIELDS = 6
+_EAST, _HEAD, _H_WEST, _NORTH, _VORTICITY, _SHEAR, _H_NORTH = range(7)
+SCRATCH_FIELDS = 7
 
 Row = Any  # a pointer to the numbers of one field in one row
 
@@ -68,7 +68,7 @@ def advance(
     rows: tuple[int, int],
     code: NDArray[np.uint8],
     metrics: Array,
-    fields: tuple[Array, Array, Array],
+    fields: tuple[Array, ...],
     numbers: tuple,
     scratch: Array,
     steps: int,
@@ -115,67 +115,53 @@ def _fluxes(
     setting: Setting, w: Array, here: int,
 ) -> None:
     """Fill the scratch from rows ``j`` and ``j + 1``, which are ``r`` and ``r + 1`` of ``s``."""
-    count, up = s.shape[2] - VECTOR, r + 1
-    south, north = metrics[j, FACE_WIDTH], metrics[j + 1, FACE_WIDTH]
-    _at_centres(
-        row(w, (here, _EAST)), row(w, (here, _HEAD)),
-        row(s, (r, H)), row(s, (r, U)), eastward(row(s, (r, U))), row(s, (r, V)), row(s, (up, V)),
-        row(s, (r, OLD_U)), row(s, (r, OLD_V)), row(s, (up, OLD_V)),
-        row(potential, (min(j, len(potential) - 1), 0)),
-        count, setting, metrics[j, WIDTH], south, north,
-    )
-    _at_north_faces(
+    up = r + 1
+    _flux_loop(
+        row(w, (here, _EAST)), row(w, (here, _HEAD)), row(w, (here, _H_WEST)),
         row(w, (here, _NORTH)), row(w, (here, _VORTICITY)), row(w, (here, _SHEAR)),
-        row(w, (here, _PER_H)),
-        row(s, (r, H)), row(s, (up, H)), row(s, (r, U)), row(s, (up, U)), row(s, (up, V)),
-        row(s, (r, OLD_U)), row(s, (up, OLD_U)), row(s, (up, OLD_V)), row(code, (j + 1,)),
-        count, setting, metrics[j, WIDTH], north, metrics[j + 1, WIDTH], metrics[j + 1, CORIOLIS],
+        row(w, (here, _H_NORTH)),
+        row(s, (r, H)), row(s, (r, U)), eastward(row(s, (r, U))), row(s, (r, V)),
+        row(s, (r, OLD_U)), eastward(row(s, (r, OLD_U))), row(s, (r, OLD_V)),
+        row(s, (up, H)), row(s, (up, U)), row(s, (up, V)), row(s, (up, OLD_U)), row(s, (up, OLD_V)),
+        row(potential, (min(j, len(potential) - 1), 0)), row(code, (j + 1,)),
+        row(metrics, (j,)), row(metrics, (j + 1,)), s.shape[2] - VECTOR, setting,
     )
 
 
 @borrowing
-def _at_centres(
-    east: Row, head: Row, h: Row, u: Row, u_east: Row, v: Row, v_up: Row,
-    old_u: Row, old_v: Row, old_v_up: Row, potential: Row,
-    count: int, setting: Setting, dx: float, south: float, north: float,
+def _flux_loop(
+    east: Row, head: Row, h_west: Row, north: Row, vorticity: Row, shear: Row, h_north: Row,
+    h: Row, u: Row, u_east: Row, v: Row, old_u: Row, old_u_east: Row, old_v: Row,
+    h_up: Row, u_up: Row, v_up: Row, old_u_up: Row, old_v_up: Row,
+    potential: Row, code: Row, own: Row, above: Row, count: int, setting: Setting,
 ) -> None:
     no_overlap()
     dy, nu, rest = setting.dy, setting.viscosity, setting.linear_thickness
     full = 0.0 if rest else 1.0
+    dx, top, f = own[WIDTH], above[FACE_WIDTH], above[CORIOLIS]
     # The viscous term is ν (∇D − n × ∇ζ) of the old level. Its first part joins the pressure.
-    by_u, by_south, by_north = nu / dx, nu * south / (dx * dy), nu * north / (dx * dy)
+    by_u, by_south, by_north = nu / dx, nu * own[FACE_WIDTH] / (dx * dy), nu * top / (dx * dy)
+    by_v, by_below, by_above = 1 / top, dx / (top * dy), above[WIDTH] / (top * dy)
+    at_cape, at_wall = setting.grip * 4 / 3, setting.grip * 2
     for i in range(1, count + 1):
-        east[i] = u[i] * (dy * rest + 0.5 * dy * full * (h[i] + h[i - 1]))
+        pair = h[i] + h[i - 1]
+        h_west[i] = rest + 0.5 * full * pair
+        h_north[i] = rest + 0.5 * full * (h[i] + h_up[i])
+        east[i], north[i] = dy * h_west[i] * u[i], top * h_north[i] * v_up[i]
+
         # As u[i + 1], its square would be carried to the next cell, and the loop not vectorise.
         squares = u[i] * u[i] + u_east[i] * u_east[i] + v[i] * v[i] + v_up[i] * v_up[i]
-        spreading = by_u * (old_u[i + 1] - old_u[i]) + by_north * old_v_up[i] - by_south * old_v[i]
+        spreading = by_u * (old_u_east[i] - old_u[i]) + by_north * old_v_up[i] - by_south * old_v[i]
         head[i] = setting.gravity * h[i] + potential[i] + 0.25 * full * squares - spreading
 
-
-@borrowing
-def _at_north_faces(
-    north: Row, vorticity: Row, shear: Row, per_h: Row, h: Row, h_up: Row, u: Row, u_up: Row,
-    v: Row, old_u: Row, old_u_up: Row, old_v: Row, code: Row,
-    count: int, setting: Setting, dx_below: float, dx: float, dx_above: float, f: float,
-) -> None:
-    no_overlap()
-    nu, rest = setting.viscosity, setting.linear_thickness
-    full = 0.0 if rest else 1.0
-    at_cape, at_wall = setting.grip * 4 / 3, setting.grip * 2
-    by_v, by_below, by_above = 1 / dx, dx_below / (dx * setting.dy), dx_above / (dx * setting.dy)
-    for i in range(1, count + 1):
         # Vorticity is the circulation over the wet area alone, which is the no-slip condition.
         wet = np.float64(np.int32(code[i] & CORNER))
-        curl = by_v * (v[i] - v[i - 1]) - by_above * u_up[i] + by_below * u[i]
-        old_curl = by_v * (old_v[i] - old_v[i - 1]) - by_above * old_u_up[i] + by_below * old_u[i]
         per_wet = 1.0 if wet > 3.5 else at_cape if wet > 2.5 else at_wall
-        shear[i] = nu * per_wet * old_curl
-        pair = h[i] + h_up[i]
-        face = rest + 0.5 * full * pair
-        north[i] = dx * face * v[i]
-        # On land these two divide by zero, and no open face reads them.
-        per_h[i] = 1 / face
-        around = rest * wet + full * (pair + h[i - 1] + h_up[i - 1])
+        curl = by_v * (v_up[i] - v_up[i - 1]) - by_above * u_up[i] + by_below * u[i]
+        old = by_v * (old_v_up[i] - old_v_up[i - 1]) - by_above * old_u_up[i] + by_below * old_u[i]
+        shear[i] = nu * per_wet * old
+        around = rest * wet + full * (pair + h_up[i] + h_up[i - 1])
+        # On land this divides by zero, and no open face reads it.
         vorticity[i] = wet * (f + full * per_wet * curl) / around
 
 
@@ -185,83 +171,55 @@ def _update(
     setting: Setting, w: Array, here: int, below: int, step: _Step,
 ) -> int:
     """Step row ``j``, and count its cells that have grown too thin."""
-    count, codes, k = s.shape[2] - VECTOR, row(code, (j,)), min(j, len(stress) - 1)
-    _step_u(
-        row(s, (r, U)), row(s, (r, OLD_U)), row(s, (r, H)), row(w, (here, _HEAD)),
-        row(w, (here, _NORTH)), row(w, (below, _NORTH)),
-        row(w, (here, _VORTICITY)), row(w, (below, _VORTICITY)),
-        row(w, (here, _SHEAR)), row(w, (below, _SHEAR)),
-        row(stress, (k, 0)), row(stress, (k, 2)), codes, count, setting, step, metrics[j, WIDTH],
-    )
-    _step_v(
-        row(s, (r, V)), row(s, (r, OLD_V)), row(w, (below, _PER_H)),
-        row(w, (here, _HEAD)), row(w, (below, _HEAD)), row(w, (here, _EAST)),
-        row(w, (below, _EAST)), row(w, (below, _VORTICITY)), row(w, (below, _SHEAR)),
-        row(stress, (k, 1)), row(stress, (k, 3)), codes,
-        count, setting, step, metrics[j, FACE_WIDTH],
-    )
-    return _step_h(
-        row(s, (r, H)), row(s, (r, OLD_H)), row(w, (here, _EAST)), row(w, (here, _NORTH)),
-        row(w, (below, _NORTH)), codes, count, setting, step, metrics[j, WIDTH],
+    k = min(j, len(stress) - 1)
+    return _step_loop(
+        row(s, (r, H)), row(s, (r, U)), row(s, (r, V)),
+        row(s, (r, OLD_H)), row(s, (r, OLD_U)), row(s, (r, OLD_V)),
+        row(w, (here, _EAST)), row(w, (here, _HEAD)), row(w, (here, _H_WEST)),
+        row(w, (here, _NORTH)), row(w, (here, _VORTICITY)), row(w, (here, _SHEAR)),
+        row(w, (below, _EAST)), row(w, (below, _HEAD)), row(w, (below, _H_NORTH)),
+        row(w, (below, _NORTH)), row(w, (below, _VORTICITY)), row(w, (below, _SHEAR)),
+        row(stress, (k, 0)), row(stress, (k, 1)), row(stress, (k, 2)), row(stress, (k, 3)),
+        row(code, (j,)), row(metrics, (j,)), s.shape[2] - VECTOR, setting, step,
     )
 
 
 @borrowing
-def _step_u(
-    u: Row, old_u: Row, h: Row, head: Row, north: Row, south: Row, q_north: Row, q_south: Row,
-    shear_north: Row, shear_south: Row, stress: Row, change: Row, code: Row,
-    count: int, setting: Setting, step: _Step, dx: float,
-) -> None:
-    no_overlap()
-    per_dx, per_dy, rest = step.leap / dx, step.leap / setting.dy, setting.linear_thickness
-    fixed, half = rest / step.leap, 0.0 if rest else 0.5 / step.leap
-    for i in range(1, count + 1):
-        now, old = u[i], old_u[i]
-        turning = (q_north[i] + q_south[i]) * (north[i] + north[i - 1] + south[i] + south[i - 1])
-        force = stress[i] + step.elapsed * change[i] - setting.drag * old
-        new = (
-            old
-            + per_dx * (0.125 * turning - (head[i] - head[i - 1]))
-            - per_dy * (shear_north[i] - shear_south[i])
-            + force / (fixed + half * (h[i] + h[i - 1]))
-        )
-        new = new if code[i] & OPEN_WEST else 0.0
-        u[i], old_u[i] = new, (1 - 2 * step.smoothing) * now + step.smoothing * (old + new)
-
-
-@borrowing
-def _step_v(
-    v: Row, old_v: Row, per_h: Row, head_north: Row, head_south: Row, east_north: Row,
-    east_south: Row, q: Row, shear: Row, stress: Row, change: Row, code: Row,
-    count: int, setting: Setting, step: _Step, dx: float,
-) -> None:
-    no_overlap()
-    per_dx, per_dy = 1 / dx, 1 / setting.dy
-    for i in range(1, count + 1):
-        now, old = v[i], old_v[i]
-        flux = east_north[i] + east_north[i + 1] + east_south[i] + east_south[i + 1]
-        force = stress[i] + step.elapsed * change[i] - setting.drag * old
-        new = old + step.leap * (
-            per_dx * (shear[i + 1] - shear[i])
-            - per_dy * (0.125 * (q[i] + q[i + 1]) * flux + (head_north[i] - head_south[i]))
-            + force * per_h[i]
-        )
-        new = new if code[i] & OPEN_SOUTH else 0.0
-        v[i], old_v[i] = new, (1 - 2 * step.smoothing) * now + step.smoothing * (old + new)
-
-
-@borrowing
-def _step_h(
-    h: Row, old_h: Row, east: Row, north: Row, south: Row, code: Row,
-    count: int, setting: Setting, step: _Step, dx: float,
+def _step_loop(
+    h: Row, u: Row, v: Row, old_h: Row, old_u: Row, old_v: Row,
+    east: Row, head: Row, h_west: Row, north: Row, q_north: Row, shear_north: Row,
+    east_below: Row, head_below: Row, h_south: Row, south: Row, q_south: Row, shear_south: Row,
+    stress_u: Row, stress_v: Row, change_u: Row, change_v: Row,
+    code: Row, own: Row, count: int, setting: Setting, step: _Step,
 ) -> int:
     no_overlap()
-    thin, per_area = 0, step.leap / (dx * setting.dy)
+    elapsed, leap, share = step
+    per_dx, per_face, per_dy = 1 / own[WIDTH], 1 / own[FACE_WIDTH], 1 / setting.dy
+    kept, thin = 1 - 2 * share, 0
     for i in range(1, count + 1):
-        now, old = h[i], old_h[i]
-        new = old - per_area * (east[i + 1] - east[i] + north[i] - south[i])
-        h[i], old_h[i] = new, (1 - 2 * step.smoothing) * now + step.smoothing * (old + new)
-        thin += (code[i] >= WET) & (not new > setting.least_thickness)
+        turn_u = (q_north[i] + q_south[i]) * (north[i] + north[i - 1] + south[i] + south[i - 1])
+        turn_v = (q_south[i] + q_south[i + 1]) * (
+            east[i] + east[i + 1] + east_below[i] + east_below[i + 1]
+        )
+        rate_u = (
+            per_dx * (0.125 * turn_u - (head[i] - head[i - 1]))
+            - per_dy * (shear_north[i] - shear_south[i])
+            + (stress_u[i] + elapsed * change_u[i] - setting.drag * old_u[i]) / h_west[i]
+        )
+        rate_v = (
+            per_face * (shear_south[i + 1] - shear_south[i])
+            - per_dy * (0.125 * turn_v + (head[i] - head_below[i]))
+            + (stress_v[i] + elapsed * change_v[i] - setting.drag * old_v[i]) / h_south[i]
+        )
+        new_h = old_h[i] - leap * per_dx * per_dy * (east[i + 1] - east[i] + north[i] - south[i])
+        new_u, new_v = old_u[i] + leap * rate_u, old_v[i] + leap * rate_v
+        new_u = new_u if code[i] & OPEN_WEST else 0.0
+        new_v = new_v if code[i] & OPEN_SOUTH else 0.0
+        # With kept, whose rounding always leans one way, the mass would drift.
+        h[i], old_h[i] = new_h, h[i] + share * (old_h[i] - 2 * h[i] + new_h)
+        u[i], old_u[i] = new_u, kept * u[i] + share * (old_u[i] + new_u)
+        v[i], old_v[i] = new_v, kept * v[i] + share * (old_v[i] + new_v)
+        thin += (code[i] >= WET) & (not new_h > setting.least_thickness)
     return thin
 # fmt: on
 

@@ -17,8 +17,8 @@ THINNEST = 0.01
 # many steps. More would repeat too much work, and fewer would wake the threads too often.
 _MARGIN = 16
 _LEAST_ROWS, _LEAST_CELLS = 3 * _MARGIN, 15_000
-# Steps follow each other up the grid while their rows fit a core's cache, if the whole does not.
-_CACHE_BYTES, _WHOLE_CACHE_BYTES, _BYTES_PER_LEVEL = 750e3, 8e6, 22 * 8
+# This many steps follow each other up a band, so that its rows come from the memory only once.
+_IN_FLIGHT = 8
 # Ctrl-C and the progress bar get their turn after this many cell-steps.
 _MOST_WORK = 2e7
 
@@ -51,15 +51,13 @@ class Stepper:
         whole, ny = mesh.padded(*levels), len(mesh.y)
         count = min(worker_count(workers), ny // _LEAST_ROWS, mesh.wet.size // _LEAST_CELLS) or 1
         edges = [1 + ny * k // count for k in range(count + 1)]
-        depth = int(np.clip(_CACHE_BYTES / (_BYTES_PER_LEVEL * mesh.row_length), 1, 8))
-        depth = depth if whole.nbytes > _WHOLE_CACHE_BYTES else 1
         self._bands = []
         for rows in pairwise(edges):
             offset = max(rows[0] - _MARGIN, 0)
             part = whole[offset : rows[1] + _MARGIN]
             state = aligned_zeros(*part.shape)
             state[:] = part
-            scratch = aligned_zeros(2 * depth, SCRATCH_FIELDS, mesh.row_length)
+            scratch = aligned_zeros(2 * _IN_FLIGHT, SCRATCH_FIELDS, mesh.row_length)
             self._bands.append(_Band(state, offset, rows, scratch))
         #: The most steps that `step` takes at once.
         self.block = _MARGIN if count > 1 else max(int(_MOST_WORK / mesh.wet.size), _MARGIN)
@@ -76,7 +74,13 @@ class Stepper:
         mesh = self.mesh
 
         def work(band: _Band) -> tuple[int, int, int]:
-            given = (mesh.code, mesh.metrics, tuple(self.fields), tuple(self._setting), band.scratch)
+            given = (
+                mesh.code,
+                mesh.metrics,
+                tuple(self.fields),
+                tuple(self._setting),
+                band.scratch,
+            )
             return advance(
                 band.state, band.offset, band.rows, *given, steps, float(elapsed), leap, smoothing
             )
