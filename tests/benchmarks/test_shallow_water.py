@@ -35,7 +35,7 @@ def bandwidth(size):
         return 2 * size * passes / best(lambda: list(pool.map(sweep, halves)))
 
 
-@pytest.mark.parametrize(("per_degree", "steps", "required"), [(12, 4000, 20), (38, 1600, 1)])
+@pytest.mark.parametrize(("per_degree", "steps", "required"), [(12, 11520, 20), (38, 1600, 1)])
 def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps, required):
     box = {"lon": (-45, -15), "lat": (5, 25), "spacing": 1 / per_degree}
     sea = basin(**box, land=lambda x, y: x > -16 - 1.5 * np.exp(-((y - 15) ** 2)))
@@ -51,10 +51,12 @@ def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps, re
     stress, plain, few = (
         [np.full(a.shape, -0.05) for a in state[1:]],
         PlainLayer(sea),
-        max(steps // 80, 20),
+        steps // 80,
     )
-    numpy = few * cells / best(lambda: plain.run(*state, lambda t: stress, 300.0, few))
-    one, two = (steps * cells / best(lambda n=n: run(steps, n)) for n in (1, 2))
+    calls = [lambda: plain.run(*state, lambda t: stress, 300.0, few)]
+    calls += [lambda n=n: run(steps, n) for n in (1, 2)]
+    seconds = np.min([[best(call, 1) for call in calls] for _ in range(4)], axis=0)  # in turn
+    numpy, one, two = cells * np.array([few, steps, steps]) / seconds
     limit = bandwidth(80 * cells) / BYTES_PER_CELL
     print(
         f"\n{sea.mask.shape[::-1]} cells, in millions of cell-steps a second: "
