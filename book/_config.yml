@@ -8,14 +8,23 @@ execute:
   timeout: 600
   stderr_output: error  # a warning in a cell fails the build
 
+repository:
+  url: ""  # the public address. Setting it turns on the buttons that launch a page on Binder.
+  path_to_book: book
+  branch: main
+
 launch_buttons:
-  binderhub_url: ""
+  notebook_interface: jupyterlab
 
 sphinx:
   extra_extensions: [sphinx-mathjax-offline]
   local_extensions:
+    comparisons: _extensions
+    launch: _extensions
     observations: _extensions
+    reference: _extensions
   config:
+    default_role: code
     myst_heading_anchors: 3
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true

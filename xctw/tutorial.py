@@ -9,6 +9,8 @@ from typing import Any
 
 import xarray as xr
 
+__all__ = ["available", "fetch", "observations", "open_dataset"]
+
 _FOLDER = Path(__file__).parent / "data"
 _SERVER = "https://raw.githubusercontent.com"
 
