@@ -6,20 +6,11 @@ import numpy as np
 import pytest
 from made_up import relief_sections
 from threadpoolctl import threadpool_limits
+from timing import best_times
 
 from xctw.modes import solver
 
 pytestmark = pytest.mark.benchmark
-
-
-def least_cpu(*tasks, repeats=7):
-    times = np.empty((repeats, len(tasks)))
-    for row in times:
-        for k, task in enumerate(tasks):
-            start = time.process_time()
-            task()
-            row[k] = time.process_time() - start
-    return times.min(axis=0)
 
 
 @pytest.mark.parametrize(("region", "lat"), [("peru", -12), ("peru", -30), ("benguela", -23)])
@@ -31,10 +22,12 @@ def test_four_branches_at_fifty_wavenumbers(region, lat):
     k = np.linspace(0.02, 1, 50) * f / float(section.ctw.modes(4).phase_speed[0])
     assert section.ctw.dispersion(wavenumber=k).frequency.count() >= 195
     with threadpool_limits(1):
-        curves, call, bare = least_cpu(
+        curves, call, bare = best_times(
             lambda: section.ctw.dispersion(wavenumber=k, n=4),
             lambda: section.ctw.modes(4),
             lambda: solver.refine(solver.Section.of(*arrays, f), 4, False, None),
+            repeats=7,
+            clock=time.process_time,
         )
     print(
         f"\n{region} {lat}: {curves * 1e3:.0f} ms, {curves / call:.0f} calls of modes(4), "

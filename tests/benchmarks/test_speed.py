@@ -3,26 +3,14 @@
 import os
 import subprocess
 import sys
-import time
 
-import numpy as np
 import pytest
 from baseline import baseline_speeds
 from made_up import relief_sections
 from threadpoolctl import threadpool_limits
+from timing import best_times
 
 pytestmark = pytest.mark.benchmark
-
-
-def best_times(*tasks, repeats=5):
-    """Time the tasks in turn, so that a slow spell of the machine falls on all of them."""
-    times = np.empty((repeats, len(tasks)))
-    for row in times:
-        for k, task in enumerate(tasks):
-            start = time.perf_counter()
-            task()
-            row[k] = time.perf_counter() - start
-    return times.min(axis=0)
 
 
 def python(script, **environment):
