@@ -142,6 +142,38 @@ def test_several_sections():
     assert (shared.relative_error**2).sum() < (elsewhere.relative_error**2).sum()
 
 
+def test_a_signal_from_another_cut_is_matched_by_place(modes):
+    place = {"lon": ("section", [-77.0, -76]), "lat": ("section", [43.0, 44])}
+    level = xr.DataArray([0.01, 0.04], {"section": [0, 1]} | place, "section") / modes.mode
+    level.attrs["units"] = "m"
+    cut = modes.assign_coords(section=0, lon=-76.0, lat=44.0)
+    months = modes.expand_dims(time=[0, 1])
+
+    def error(modes, signal):
+        return modes.ctw.array_errors(FEW, errors=NOISE, fit=2, signal=signal).relative_error
+
+    own = level.isel(section=1, drop=True)
+    assert_allclose(error(cut, level), error(modes, own))
+    assert_allclose(error(modes, own.sel(mode=1)), error(modes, 0.04))
+    series = (own * xr.DataArray([1, -1, 1, -1], {"time": range(4)})).assign_attrs(units="m")
+    for signal in (own, series):
+        assert_allclose(error(months, signal)[1], error(modes, signal))
+    with pytest.raises(ValueError, match="signal has no section at"):
+        error(cut, level.isel(section=[0]))
+
+
+def test_modes_that_were_joined_or_masked(modes):
+    both = xr.concat([modes, modes], "section", data_vars="all", coords="all")
+    between = (modes.x.values[1:] + modes.x.values[:-1]) / 2
+    joined = both.reindex(x=np.union1d(modes.x, between))  # as an outer join leaves them
+    options = {"errors": {"v": 0.01}, "budget": 2, "max_distance": 60e3, **PLAN}
+    design = joined.where(xr.DataArray([True, False], dims="section")).ctw.design_array(**options)
+    alone = modes.ctw.design_array(**options)
+    assert_allclose(design.relative_error[0], alone.relative_error)
+    assert design.relative_error[1].isnull().all()
+    assert design.h.notnull().all()
+
+
 def test_an_array_that_cannot_separate_the_modes_says_so(modes):
     with pytest.warns(xctw.FlagWarning, match="mode 1 looks like mode 2"):
         found = modes.ctw.array_errors(bottom_pressure=[9e3, 9e3], errors=NOISE, **PLAN)

@@ -208,10 +208,22 @@ def test_large_losses_are_told():
         flat([4000, 2000], 1e-5).ctw.modes(2).ctw.scattering()
 
 
+def test_modes_from_separate_calls():
+    coast = changing_shelf(2)
+    wider = coast.isel(section=[1]).reindex(x=np.append(coast.x, 190e3), method="nearest")
+    parts = [part.ctw.modes(2) for part in (coast.isel(section=[0]), wider)]
+    joined = xr.concat(parts, "section", join="outer", data_vars="all", coords="all")
+    assert joined.sizes["x"] > parts[0].sizes["x"]
+    together = coast.ctw.modes(2).ctw.scattering().transfer
+    assert_allclose(joined.ctw.scattering().transfer, together, atol=1e-3)
+
+
 def test_modes_that_cannot_be_matched(widening):
     bank = changing_shelf(2)
     bank["h"][1, 20:25] = 200
+    bare = widening.drop_vars("bottom_weight").assign_coords(width=160e3)
     for modes, message in (
+        (bare.isel(x=slice(50)), "lost points"),
         (waveguide([0, 1e5], [3.0, 1.0]), "Scattering needs their structures"),
         (widening.isel(x=slice(50)), "lost points"),
         (widening.isel(level=slice(5)), "lost points"),

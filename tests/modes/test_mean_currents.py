@@ -8,6 +8,7 @@ from plain_waves import BRINK, BRINK_FREQUENCY, BRINK_JET, Jet, barotropic, prim
 from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator
 from scipy.sparse.linalg import LinearOperator, eigs, splu
+from scipy.special import erfc
 
 import xctw
 from xctw import Flag
@@ -42,6 +43,39 @@ def test_a_current_is_matched_to_its_section_and_keeps_its_own_times():
     waves = one.ctw.dispersion(wavenumber=0, n=1, current=current).squeeze("mode")
     assert waves.time.values.tolist() == [1, 2]
     assert_allclose(waves.phase_speed - FLAT.ctw.modes(1).phase_speed.item(), [0.3, 0.4], rtol=1e-5)
+
+
+def test_a_current_from_another_cut_is_matched_by_place():
+    place = {"lon": ("section", [-77.0, -76]), "lat": ("section", [43.0, 44])}
+    current = xr.DataArray([0.1, 0.3], {"section": [0, 1]} | place, "section")
+    cut = FLAT.assign_coords(section=[0], lon=("section", [-76.0]), lat=("section", [44.0]))
+    by_lat = current.swap_dims(section="lat").drop_vars(["lon", "section"])
+    for sections in (cut, cut.isel(section=0)):
+        for given in (current, by_lat, by_lat.interp(lat=sections.lat)):
+            waves = sections.ctw.dispersion(wavenumber=0, n=1, current=given)
+            assert_allclose(waves.phase_speed.item() - FLAT.ctw.modes(1).phase_speed, 0.3, 1e-5)
+    for given, message in ((current[:1], r"no section at \(-76.00, 44"), (by_lat[:1], "interp")):
+        with pytest.raises(ValueError, match=message):
+            cut.ctw.dispersion(wavenumber=0, n=1, current=given)
+
+
+@pytest.mark.parametrize("top", [0, 10])
+def test_a_smooth_jet_on_coarse_levels_keeps_its_stratification(top):
+    """N² is nowhere below 0.29 of that offshore, so nothing overturns."""
+    grid = xr.Dataset(coords={"x": np.linspace(0, 80e3, 41), "depth": np.arange(top, 611, 20)})
+    under = 0.03 * np.exp(-(((grid.x - 20e3) / 15e3) ** 2) - ((grid.depth - 150) / 100) ** 2)
+    wave = SLOPE.ctw.dispersion(wavenumber=0, n=1, current=under)
+    a, across = (wave.level_depth - 150) / 100, 15e3 * erfc((wave.x - 20e3) / 15e3) * np.pi**0.5 / 2
+    n2 = 2e-5 + 1e-4 * 0.03 * (4 * a * a - 2) / 100**2 * np.exp(-a * a) * across
+    assert not wave.flag
+    assert abs(wave.mean_N2 - n2).where(wave.level_depth > 1.5 * top).max() < 0.12 * 2e-5
+
+
+def test_a_step_in_the_current_is_not_overshot():
+    step = xr.DataArray([0.01, 0.01, 0.01, 0, 0, 0], {"depth": [0, 100, 200, 300, 500, 600]})
+    current = step * xr.DataArray([1, 0, 0], {"x": [0, 40e3, 80e3]})
+    used = SLOPE.ctw.dispersion(wavenumber=0, n=1, current=current).mean_current
+    assert_allclose([used.min(), used.max()], [0, 0.01], atol=1e-12)
 
 
 @pytest.fixture(scope="module")
@@ -194,6 +228,8 @@ def test_the_time_mean_of_a_models_levels(in_jet):
         (xr.DataArray([0.1, 0], {"x": [0, 50]}), "kilometres"),
         (xr.DataArray([0.1, 0], {"depth": [0, -50]}), "positive down"),
         (xr.DataArray([0.1, 0], {"z": [0, -50]}), "positive down"),
+        (xr.DataArray([0.1, 0], {"st_ocean": [0, 50]}), "positive down"),
+        (xr.DataArray([0.1, 0], {"depth": [0, 0.5]}), "looks like kilometres"),
         (xr.DataArray([0.1, 0], dims="level"), "level_depth"),
     ],
 )

@@ -14,6 +14,7 @@ from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
 from xctw.conventions.labels import check_format
 from xctw.conventions.units import measures, positive_number, si_values, to_si
+from xctw.modes.current_inputs import at_places
 
 Errors = Mapping[str, float | xr.DataArray]
 Signal = float | xr.DataArray | None
@@ -59,6 +60,8 @@ class Problem:
         if not np.isfinite(surface).any():
             raise ValueError("no section has modes: their flag says why.")
         numbers = modes["mode"].values
+        if len(set(numbers)) < len(numbers):
+            raise ValueError(f"the modes {numbers.tolist()} have one twice. Select each once.")
         chosen = np.isin(numbers, _fitted(fit, numbers))
         if signal is None and not chosen.all():
             raise ValueError(f"what the unfitted modes do depends on their size. {_SIGNAL}")
@@ -83,6 +86,15 @@ class Problem:
         """Which entries have modes."""
         return np.isfinite(self.sea_level.sum(axis=1))
 
+    @property
+    def bottom(self) -> Array:
+        """The water depth (entry, x). Modes joined from separate calls each have it on some x."""
+        h = self.level_depth[:, :, -1].copy()
+        for row in h:
+            if (known := np.isfinite(row)).any():
+                row[:] = np.interp(self.x, self.x[known], row[known], right=np.nan)
+        return h
+
     def responses(self, layout: Layout) -> tuple[Array, Array]:
         """Return what each instrument reads (entry, instrument, mode), and the water depth there.
 
@@ -93,8 +105,8 @@ class Problem:
         for k, levels in enumerate(self.level_depth):
             for kind, points in layout.by_kind().items():
                 stencil, one = Stencil.of(self.x, levels, *points.T), KINDS[kind]
-                wet = stencil.holds(points[:, 1])
                 values = stencil.of_field(self.structures[one.structure][k]).T / one.factor
+                wet = stencil.holds(points[:, 1]) & np.isfinite(values).all(axis=1)
                 readings[k, layout.kind == kind] = np.where(wet[:, None], values, np.nan)
                 h[k, layout.kind == kind] = np.where(wet, stencil.h, np.nan)
         return readings, h
@@ -171,7 +183,7 @@ def _covariance(
     per_metre = DENSITY * GRAVITY / surface
     if isinstance(signal, xr.Dataset):
         raise TypeError(f"signal is a Dataset, so pass its .amplitude. {_SIGNAL}")
-    if not isinstance(signal, xr.DataArray) or not (signal.ndim or "mode" in signal.coords):
+    if not isinstance(signal, xr.DataArray) or _is_first_level(signal):
         given = si_values(signal, "length") if isinstance(signal, xr.DataArray) else signal
         level = positive_number("signal", given, "the rms sea level of mode 1, in m")
         if level >= _NO_WAVE or 1 not in numbers:
@@ -190,6 +202,13 @@ def _covariance(
     return values.transpose(0, 2, 1) @ values / np.where(count > 0, count, np.nan)
 
 
+def _is_first_level(signal: xr.DataArray) -> bool:
+    """Tell whether ``signal`` is one number, the sea level of mode 1."""
+    if signal.ndim or "mode" not in signal.coords:
+        return not signal.ndim
+    return signal["mode"].item() == 1 and measures(signal, "length")
+
+
 def _amplitudes(
     signal: xr.DataArray, modes: xr.Dataset, sizes: dict[Hashable, int], per_metre: Array
 ) -> Array:
@@ -199,15 +218,19 @@ def _amplitudes(
         raise ValueError(f"signal must have the modes {numbers.tolist()}. {_SIGNAL}")
     is_level = measures(signal, "length")
     signal = to_si(signal.rename("signal"), "length" if is_level else "amplitude")
-    inner = {"time": signal.sizes.get("time", 1), "mode": len(numbers)}
+    # The modes may have times of their own, such as a climatology's months.
+    given, signal = dict(signal.sizes), at_places(signal, modes).drop_vars("time", errors="ignore")
+    signal = signal.rename(time="sample") if "time" in signal.dims else signal
+    inner = {"sample": signal.sizes.get("sample", 1), "mode": len(numbers)}
     try:
-        shared = [dim for dim in signal.indexes if dim in modes.coords and dim != "time"]
-        signal = signal.sel({dim: modes[dim].values for dim in shared})
+        signal = signal.sel(
+            {dim: modes[dim].values for dim in signal.indexes if dim in modes.coords}
+        )
         values = signal.variable.set_dims(sizes | inner).values
         values = values.reshape(len(per_metre), *inner.values())
     except (KeyError, ValueError):
         raise ValueError(
-            f"signal lies on {dict(signal.sizes)}, which does not match the modes' {sizes}. "
+            f"signal lies on {given}, which does not match the modes' {sizes}. "
             "Select the same sections from each."
         ) from None
     values = values * per_metre[:, None] if is_level else values

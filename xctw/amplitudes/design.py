@@ -132,7 +132,7 @@ def design_array(
             f"{len(problem.fitted)} modes. Raise them, or pass a smaller fit=."
         )
     left = budget - cost[chosen].sum()
-    spare = [f"{left:g} of the budget is left, as no further instrument would help"]
+    spare = [f"{left:g} of the budget is left, as no further instrument within the limits helps"]
     order = np.array(chosen)[np.lexsort([*layout.points[chosen].T[::-1], sites.kind[chosen]])]
     notes = spare if left >= price.min() else []
     result = forecast("design_array", problem, layout[order], spread[order], notes)
@@ -167,7 +167,7 @@ def _sites(
     """Return the sites within the limits that are in the water on every section."""
     given = problem.checked(Layout.of({} if candidates is None else candidates, "candidates"))
     named = set(given.kind if isinstance(candidates, xr.Dataset) else candidates or ())
-    h = problem.level_depth[problem.solved][:, :, -1]
+    h = problem.bottom[problem.solved]
     reach = min(problem.x[(h <= deepest).all(axis=0)].max(initial=0), farthest)
     # The modes are narrowest near the coast and near the surface, so the sites crowd there.
     x = np.unique(_rounded(reach * np.linspace(0, 1, _MOORINGS + 1) ** 1.5, 3))

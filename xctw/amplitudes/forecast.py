@@ -48,7 +48,8 @@ def array_errors(
         The size of the waves, needed if some modes are not fitted. A number is the rms sea level
         of mode 1 at the coast in m, and mode n then has 1/n of its amplitude. A DataArray has rms
         amplitudes on ``mode``, or series on ``(time, mode)``, as from ``propagate``, whose
-        correlations then count too. With units of length, it is each mode's sea level.
+        correlations then count too. With units of length, it is each mode's sea level. Its sections
+        are matched to those of the modes by position.
 
     Returns
     -------
@@ -144,7 +145,7 @@ def _labelled(
         variables["aliasing"] = unstacked("aliasing", aliasing, "mode", "unfitted_mode")
         numbers = problem.modes["mode"].values[problem.unfitted]
         coords["unfitted_mode"] = labelled("unfitted_mode", ("unfitted_mode",), numbers)
-    variables["h"] = unstacked("h", problem.level_depth[:, :, -1].copy(), "bottom_x")
+    variables["h"] = unstacked("h", problem.bottom, "bottom_x")
     earlier = inherited(problem.modes, problem.sizes)
     variables["flag"] = flag_variable(outer, np.asarray(flags.reshape(shape) | earlier))
     coords["bottom_x"] = labelled("bottom_x", ("bottom_x",), problem.x)

@@ -95,14 +95,7 @@ class Boundaries:
         """Check the structures of ``modes``, and read them on the boundary alone."""
         why = f"Scattering needs their structures, which coefficients alone do not give. {FIX}"
         names.require_names(modes, ("pressure", "level_depth", "x", "level"), "the modes", why)
-        whole = {"level": modes["level"].attrs.get("bottom", modes["level"].size - 1) + 1}
-        if "bottom_weight" in modes:
-            whole["x"] = modes["bottom_weight"].attrs.get("points", modes["x"].size)
-        if (
-            not {"x", "level"} <= set(modes["pressure"].dims)
-            or any(modes.sizes[name] != size for name, size in whole.items())
-            or modes["x"].min() > 0
-        ):
+        if not _is_whole(modes):
             raise ValueError(
                 "the modes have lost points along x or level, and scattering needs the whole wall "
                 "and bottom. Select from the sections instead, and compute their modes."
@@ -150,6 +143,19 @@ class Boundaries:
             f"most just before y = {self.y[lost.argmax()] / 1e3:.0f} km (try more modes, closer "
             "sections or a smoother bottom)"
         ]
+
+
+def _is_whole(modes: xr.Dataset) -> bool:
+    """Tell whether the modes have all their points. Those joined from separate calls have more."""
+    if not {"x", "level"} <= set(modes["pressure"].dims) or modes["x"].min() > 0:
+        return False
+    levels, count = modes.sizes["level"], modes.sizes["x"]
+    points = modes["bottom_weight"].attrs.get("points", 0) if "bottom_weight" in modes else 0
+    if count != points and "width" in modes.variables:
+        end, width = (to_si(modes[name], "length").max() for name in ("x", "width"))
+        if end < width * (1 - 1e-6):
+            return False
+    return count >= points and modes["level"].attrs.get("bottom", levels - 1) == levels - 1
 
 
 def _check_monotonic(h: Array, y: Array) -> None:

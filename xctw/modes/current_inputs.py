@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
+from xctw.coast.whereabouts import SAME_PLACE, place_labels, places
 from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.screening import WILDEST, check_alongshore, without_fills
@@ -19,6 +21,10 @@ _KINDS = (
     'current must be a number in m/s, a DataArray on x and depth, or "mean" for the time mean of '
     "the sections' v"
 )
+_OWN = ("x", "depth", "level")
+_VERTICAL = {*names.RULES["depth"].names.split(), "lev", "s_rho", "s_w"}
+# No sea is deeper, in km.
+_DEEPEST = 11.0
 
 
 @dataclass(frozen=True)
@@ -58,22 +64,60 @@ def without_records(sections: xr.Dataset) -> xr.Dataset:
     return sections.drop_dims("time", errors="ignore") if unused else sections
 
 
+def at_places(field: xr.DataArray, sections: xr.Dataset) -> xr.DataArray:
+    """Return the entries of ``field`` that are where the ``sections`` are, if both say where.
+
+    Every cut numbers its sections from zero, so equal labels do not mean the same place.
+    """
+    labels = place_labels(field, sections)
+    if labels is None or not field.size:
+        return field
+    shared = set(field[labels[0]].dims) & {*sections.dims, *sections.coords} - set(_OWN)
+    if not shared:
+        return field
+    own, along = shared.pop(), sections[labels[0]].dims
+    here, there = (np.nan_to_num(places(one, labels)) for one in (sections, field))
+    if here.shape == there.shape and abs(here - there).max() < SAME_PLACE:
+        nearest = np.arange(len(here))
+    else:
+        away, nearest = KDTree(there).query(here)
+        if (missing := away >= SAME_PLACE).any():
+            first, second = (sections[name].values.ravel()[missing.argmax()] for name in labels)
+            raise ValueError(
+                f"{field.name} has no section at ({first:.2f}, {second:.2f}). Take it from the "
+                f"same sections, or use one of its own everywhere, as with .isel({own}=0)."
+            )
+    field = field.drop_vars([name for name, c in field.coords.items() if c.dims == (own,)])
+    return field.isel({own: xr.Variable(along, nearest if along else nearest[0])})
+
+
+def _at_labels(current: xr.DataArray, sections: xr.Dataset) -> xr.DataArray:
+    """Select along the current's dimensions that only label the sections, as ``lat`` does."""
+    for dim in set(current.indexes) & set(sections.coords) - {*sections.dims, *_OWN, "time"}:
+        try:
+            current = current.sel({dim: sections[dim].variable}).drop_vars([dim])
+        except KeyError:
+            raise ValueError(
+                f"current lacks some of the sections' {dim}. Bring it to them, as with "
+                f".interp({dim}=sections.{dim})."
+            ) from None
+    return current
+
+
 def labelled_current(current: Any, sections: xr.Dataset, notes: list[str]) -> xr.DataArray:
     """Return the current in SI, on ``x``, on ``level`` with ``level_depth``, and on any others."""
     if isinstance(current, str) and current == "mean":
         fix = "Cut the sections from a model that has currents, or pass current= a DataArray."
         names.require_names(sections, ("v",), "the sections", fix)
-        current = sections["v"]
+        current = sections.set_coords({"level_depth"} & set(sections.variables))["v"]
         current = current.mean("time", keep_attrs=True) if "time" in current.dims else current
     elif isinstance(current, Real) and not isinstance(current, bool):
         current = xr.DataArray(float(current))
     if not isinstance(current, xr.DataArray):
         raise ValueError(f"{_KINDS}, not {current!r:.60}.")
     notes += check_alongshore(current, sections, "current")
-    if "section" in current.indexes and "section" in set(sections.coords) - set(sections.dims):
-        current = current.sel(section=sections["section"].values)
-    current = to_si(current.rename("current"), "speed")
-    current = aligned(current, without_records(sections), ("x", "depth", "level"))
+    current = at_places(to_si(current.rename("current"), "speed"), sections)
+    current = aligned(_at_labels(current, sections), without_records(sections), _OWN)
     if "level" in current.dims:
         if "level_depth" not in current.coords or "depth" in current.dims:
             raise ValueError("a current on level needs the coordinate level_depth, and no depth.")
@@ -82,13 +126,19 @@ def labelled_current(current: Any, sections: xr.Dataset, notes: list[str]) -> xr
         if "depth" not in current.coords:
             raise ValueError("current has a dimension depth without values. Give them, in metres.")
         values, order = read_axis(current.to_dataset(), "depth", "metres, positive down")
+        if len(values) > 1 and values[-1] < _DEEPEST and "units" not in current["depth"].attrs:
+            raise ValueError(
+                f"the current's depth ends at {values[-1]:g} m, which looks like kilometres. Set "
+                'current.depth.attrs["units"] to "km", or to "m" if it really is that shallow.'
+            )
         current = current.isel(depth=order).drop_vars(["depth", "level"], errors="ignore")
         current, depth = current.rename(depth="level"), xr.Variable("level", values)
     else:
         current = current.drop_vars("level", errors="ignore").expand_dims("level")
         depth = xr.Variable("level", [0.0])
-    if vertical := {"z", "lev", "s_rho", "deptht", "depthv"} & set(current.dims):
-        raise ValueError(f'current varies along {vertical.pop()}. Name it "depth", positive down.')
+    for dim in set(current.dims) - set(_OWN):
+        if str(dim).lower() in _VERTICAL or "positive" in current[dim].attrs:
+            raise ValueError(f'current varies along {dim}. Name it "depth", positive down.')
     current = current.assign_coords(level_depth=depth).compute()
     current = current.copy(data=without_fills(current.values))
     if current.isnull().all():

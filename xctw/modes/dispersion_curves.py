@@ -61,6 +61,7 @@ def dispersion(
         twice, so the result has a dimension ``side``: "long" is where the frequency first rises
         through it, and "short" is where it next falls through it, with the energy going backward.
         The frequency is negative if a current sweeps the crests back, and its size is matched.
+        The result's ``period`` is in seconds.
     n : int, default 4
         The number of branches, at most 30.
     rigid_lid, drag, workers
@@ -69,9 +70,9 @@ def dispersion(
         A mean alongshore current in m/s, positive the way the waves travel: a number; a DataArray
         on ``x``, on ``depth`` (or ``level``, with ``level_depth``) and on any other dimensions; or
         "mean", for the time mean of the sections' ``v``. It is interpolated smoothly, and is level
-        beyond its points. ``N2`` is then that at the offshore end, and thermal wind gives the
-        rest. Each branch is followed from rest as the current is turned up, so instabilities that
-        do not come from these n branches are not found.
+        beyond its points. Its sections are matched to these by position. ``N2`` is then that at
+        the offshore end, and thermal wind gives the rest. Each branch is followed from rest as the
+        current is turned up, so instabilities that do not come from these n branches are not found.
     structures : bool, default False
         Also return the fields, which take 130 kB or more a wave, and twice that in a current.
     shortest_wavelength : float, default 10e3

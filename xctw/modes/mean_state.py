@@ -9,7 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, trapezoid
-from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
+from scipy.interpolate import (
+    CubicHermiteSpline,
+    CubicSpline,
+    PchipInterpolator,
+    RegularGridInterpolator,
+)
 
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.conventions.flags import Flag
@@ -25,6 +30,8 @@ _FADE = 0.1
 # N² is kept above this share of its offshore value, and potential vorticity above this share of
 # N² (f − Vₓ), since the equation is singular where either vanishes.
 _LEAST_N2, _LEAST_VORTICITY = 0.1, 0.25
+# Fewer levels than this cannot show that a current is smooth.
+_FEWEST_LEVELS = 5
 #: No waves are sought if more than this share of the points is unstable.
 MOST_UNSTABLE = 0.25
 
@@ -59,17 +66,44 @@ def _resample(given: Array, values: Array, wanted: Array) -> Array:
         return PchipInterpolator(given, values)(np.clip(wanted, given[0], given[-1]))
 
 
+def _resample_down(given: Array, values: Array, wanted: Array) -> Array:
+    """Interpolate (depth, column) with a curvature that thermal wind can use.
+
+    A monotone cubic flattens the core of a jet, and the false V_zz around it can overturn N². So
+    the slopes are a spline's, limited only where the data are rough. Data that start within one
+    step of the surface keep their shear up to it, to leave no kink.
+    """
+    if len(given) < _FEWEST_LEVELS:
+        return _resample(given, values, wanted)
+    slopes, steps = CubicSpline(given, values)(given, 1), np.diff(given)[:, None]
+    chords = np.diff(values, axis=0) / steps
+    padded = np.concatenate([chords[:1], chords, chords[-1:]])
+    above, below = padded[:-1], padded[1:]
+    # Slopes from zero to this leave no overshoot.
+    most = 3 * np.sign(below) * np.minimum(abs(above), abs(below)) * (above * below > 0)
+    low, high = np.minimum(most, 0), np.maximum(most, 0)
+    # Where the data turn, and bend one way at three points running, the extremum is a smooth one.
+    bend, turns = np.sign(np.diff(chords, axis=0)), chords[:-3] * chords[3:] < 0
+    smooth = turns & (abs(bend[:-2] + bend[1:-1] + bend[2:]) == 3)
+    for limit, wider in ((low, np.minimum), (high, np.maximum)):
+        limit[2:-2] = np.where(smooth, wider(limit, wider(above, below))[2:-2], limit[2:-2])
+    slopes = slopes.clip(low, high)
+    inside = CubicHermiteSpline(given, values, slopes)(wanted.clip(given[0], given[-1]))
+    higher = np.minimum(wanted - given[0], 0) * (given[0] <= steps[0, 0])
+    return inside + higher[:, None] * slopes[0]
+
+
 def _on_table(current: Current, x: Array, depth: Array) -> Array:
     """Interpolate along the current's own levels, and then in depth."""
     v = _resample(current.x, current.v, x)
     if (current.depth == current.depth[0]).all():
         levels, first = np.unique(current.depth[0], return_index=True)
-        return _resample(levels, v[:, first].T, depth).T
+        return _resample_down(levels, v[:, first].T, depth).T
     depths = np.stack([np.interp(x, current.x, level) for level in current.depth.T], axis=1)
     columns = []
     for own, column in zip(depths, v, strict=True):
         levels, first = np.unique(own, return_index=True)
-        columns.append(_resample(levels, column[first], depth))
+        columns.append(_resample_down(levels, column[first, None], depth)[:, 0])
     return np.array(columns)
 
 
