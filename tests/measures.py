@@ -137,7 +137,7 @@ def report_inversion():
     modes = sections.ctw.modes(4)
     skill = sections.ctw.invert(modes).amplitude.ctw.skill(sections.ctw.project(modes).amplitude)
     print("invert against project, least correlation:", skill.correlation.min("section").values)
-    print("  median ratio:", skill.ratio.median("section").values)
+    print("  median ratio:", skill.std_ratio.median("section").values)
     for given in (True, False):
         print(f"errors given: {given}", [coverage(given, s).mean(axis=1) for s in (0, 0.2)])
 

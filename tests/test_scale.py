@@ -87,19 +87,21 @@ def test_a_reference_period_is_all_that_is_read(run, length, calendar):
         ds["time"] = "time", np.arange(DAYS), {"units": "days since 2001-01-20"}
     else:
         ds["time"] = xr.date_range("2001-01-20", periods=DAYS, calendar=calendar)
-    sections = ds.ctw.sections(reference=slice("2001-01-23", "2001-01"), **im.PLACE)
+    sections = ds.ctw.sections(mean_period=slice("2001-01-23", "2001-01"), **im.PLACE)
     anomaly = sections.pressure[15].compute()
     assert list(np.flatnonzero(reads["thetao"])) == [0, *range(3, 12), 15, DAYS - 1]
     assert_allclose(sections.N2, run.isel(time=slice(3, 12)).ctw.sections(**im.PLACE).N2)
     stamps = slice(np.datetime64("2001-01-23"), np.datetime64("2001-01-31"))
-    assert_allclose(ds.ctw.sections(reference=stamps, **im.PLACE).N2, sections.N2)
+    assert_allclose(ds.ctw.sections(mean_period=stamps, **im.PLACE).N2, sections.N2)
     whole = run.ctw.sections(**im.PLACE).pressure
     assert_allclose(anomaly, whole[15] - whole[3:12].mean("time"), atol=1e-6)
 
 
 def test_a_reference_period_that_is_missing_gives_no_anomaly(run, length):
     ds = run.assign(zos=run.zos.where(run.time >= run.time[3]))
-    assert ds.ctw.sections(reference=slice(None, "2001-01-22"), **im.PLACE).pressure.isnull().all()
+    assert (
+        ds.ctw.sections(mean_period=slice(None, "2001-01-22"), **im.PLACE).pressure.isnull().all()
+    )
 
 
 def test_ready_made_modes_spare_the_pass_for_n2(run):
@@ -120,7 +122,7 @@ def test_ready_made_modes_spare_the_pass_for_n2(run):
 )
 def test_a_bad_reference_period(run, reference, message):
     with pytest.raises(ValueError, match=message):
-        run.ctw.sections(reference=reference, **im.PLACE)
+        run.ctw.sections(mean_period=reference, **im.PLACE)
 
 
 def test_requests_that_cannot_fit_name_the_limit():

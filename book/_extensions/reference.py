@@ -42,7 +42,7 @@ def _entry(group: str, name: str, function: Any) -> str:
     text = re.sub(r"(?m)^(?!>>>|\.\.\.).*$", _escaped, inspect.getdoc(function) or "")
     body = "".join(f"   {line}\n" for line in NumpyDocstring(text, _STYLE).lines())
     directive = f".. py:function:: {group}.{name}{signature(function)}\n   :no-contents-entry:"
-    return f"({group}.{name})=\n### {name}\n\n```{{eval-rst}}\n{directive}\n\n{body}```\n"
+    return f"(entry.{group}.{name})=\n### {name}\n\n```{{eval-rst}}\n{directive}\n\n{body}```\n"
 
 
 def _escaped(line: re.Match) -> str:
@@ -54,7 +54,7 @@ def _group(match: re.Match) -> str:
     summaries = {
         name: f.__doc__.splitlines()[0].replace("|", "&#124;") for name, f in found.items()
     }
-    rows = [f"| [`{name}`](#{group}.{name}) | {summaries[name]} |" for name in found]
+    rows = [f"| [`{name}`](#entry.{group}.{name}) | {summaries[name]} |" for name in found]
     entries = [_entry(group, name, function) for name, function in found.items()]
     return "\n".join(
         [f"## {group}", "", "| name | what it does |", "|---|---|", *rows, "", *entries]

@@ -92,7 +92,8 @@ def test_the_design_is_the_best_of_all_the_arrays(modes, costs):
 def test_the_limits_hold_and_the_design_goes_into_the_next_steps(modes, tmp_path):
     design = modes.ctw.design_array(
         errors={"bottom_pressure": 30, "v": 0.003}, budget=4, existing={"v": [(90e3, 500)]},
-        max_water_depth=800, max_distance=50e3, min_depth=40, spacing=(5e3, 100), **PLAN,
+        max_water_depth=800, max_distance=50e3, min_instrument_depth=40,
+        min_separation=(5e3, 100), **PLAN,
     )  # fmt: skip
     new, meters = (design.isel(instrument=w.values) for w in (design.cost > 0, design.kind == "v"))
     assert (new.sizes["instrument"], design.sizes["instrument"]) == (4, 5)

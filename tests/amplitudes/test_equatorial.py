@@ -226,7 +226,7 @@ def test_land_gaps_and_the_reference_period(planted):
     ds, kelvin = planted
     ds = ds.assign({name: ds[name].where(ds.lon < -108.5) for name in ("pressure", "u")})
     ds["u"].loc[{"time": ds.time[3], "lon": -109, "lat": 0.25, "depth": DEPTH[2]}] = np.nan
-    waves = ds.ctw.kelvin_waves(3, reference=slice("2000-01-01", "2000-01-11"))
+    waves = ds.ctw.kelvin_waves(3, mean_period=slice("2000-01-01", "2000-01-11"))
     assert waves.flag.values.tolist() == [0, Flag.BAD_PRESSURE, Flag.BAD_BOTTOM]
     expected = (kelvin - kelvin[:2].mean("time")).values
     expected[:, 2] = expected[3, 1] = np.nan

@@ -51,7 +51,7 @@ def test_options_are_converted_by_their_units():
     attrs = day(
         SEA, thickness=given(0.1, "km"), reduced_gravity=given(3, "cm s-2"), drag=given(1, "mm/s")
     ).attrs
-    assert [attrs[n] for n in ("thickness", "reduced_gravity", "drag")] == [100, 0.03, 1e-3]
+    assert [attrs[n] for n in ("mean_thickness", "reduced_gravity", "drag")] == [100, 0.03, 1e-3]
     assert steady_wind(SEA, northward=given(1, "dyn cm-2")).max() == 0.1
     size = given(500, "km")
     assert wind_burst(SEA, centre=(-18, 13), size=size, duration="1D", northward=-0.06).equals(

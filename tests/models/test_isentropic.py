@@ -65,7 +65,7 @@ def test_the_exact_hydrostatics_invert_the_rest_state_and_give_the_slopes(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_modes_solve_the_layer_equations_and_add_up_to_the_forcing(seed, exact):
     modes = xctw.models.layer_modes(**random_layers(seed), exact=exact)
-    push = modes.thickness.values @ modes.montgomery.values.T
+    push = modes.pressure_thickness.values @ modes.montgomery.values.T
     np.testing.assert_allclose(push, modes.phase_speed * modes.velocity, atol=1e-10)
     forcing = (modes.pressure_coupling * modes.velocity).sum("mode")
     np.testing.assert_allclose(forcing, modes.montgomery_aloft)

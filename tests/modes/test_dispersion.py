@@ -64,7 +64,7 @@ def test_a_flat_bottom_has_kelvin_waves_up_to_f():
     exact = np.where(np.outer(speed, k) < 1e-4, np.outer(speed, k), np.nan)
     assert_allclose(waves.frequency, exact, rtol=1e-5)
     assert_allclose(waves.group_speed, exact / k, rtol=1e-5)
-    assert_allclose(waves.potential_share, 0.5 + 0 * exact, rtol=1e-5)
+    assert_allclose(waves.potential_fraction, 0.5 + 0 * exact, rtol=1e-5)
     assert ((waves.flag == Flag.REACHED_INERTIAL) == np.isnan(exact)).all()
 
     wave, c = waves.isel(mode=0, wavenumber=1), speed[0]
@@ -86,7 +86,7 @@ def test_buchwald_adams_curves_down_to_short_waves():
         assert_allclose(wave.frequency, [buchwald_adams(one, mode) for one in k], rtol=5e-3)
         group = [slope_of(buchwald_adams, one, mode) for one in k]
         assert (abs(wave.group_speed - group) < 5e-3 * wave.phase_speed).all()
-    assert (waves.kinetic_share > 0.999).all()
+    assert (waves.kinetic_fraction > 0.999).all()
 
 
 def test_periods_either_side_of_the_zero_of_group_speed():
@@ -147,7 +147,7 @@ def test_the_structures_carry_the_energy_at_the_group_speed():
     kinetic = 1025 * total(wave.u**2 + wave.v**2)
     potential = total(9.81**2 * wave.density**2 / (1025 * 1e-5))
     potential += (wave.pressure.isel(level=0) ** 2).integrate("x").values / (1025 * 9.81)
-    assert_allclose(wave.kinetic_share, kinetic / (kinetic + potential), rtol=5e-3)
+    assert_allclose(wave.kinetic_fraction, kinetic / (kinetic + potential), rtol=5e-3)
     flux = 2 * total(wave.pressure * wave.v)
     assert_allclose(wave.group_speed, flux / (kinetic + potential), rtol=5e-3)
     bottom = wave.isel(level=-1).sel(x=slice(10e3, 90e3))

@@ -25,7 +25,7 @@ def test_a_uniform_current_only_shifts_the_frequency():
         waves = FLAT.ctw.dispersion(wavenumber=k, n=2, rigid_lid=True, current=current)
         assert_allclose(waves.frequency, (speed - 0.2) * k, rtol=1e-4)
         assert_allclose(waves.group_speed, speed - 0.2 + 0 * k, rtol=1e-4)
-        assert_allclose(waves.potential_share, 0.5, rtol=1e-3)
+        assert_allclose(waves.potential_fraction, 0.5, rtol=1e-3)
         assert_allclose(waves.decay_time, 1000 / 5e-4, rtol=2e-3)
         assert not waves.growth_rate.any()
         assert not waves.flag.any()

@@ -36,7 +36,7 @@ def mesh(ax):
 
 
 def test_panels_share_a_symmetric_bar_and_draw_the_zero_line_bold(field):
-    *axes, bar = field.ctw.plot.panels(time=["2D", "0D"], contours=1).axes
+    *axes, bar = field.ctw.plot.panels(time=["2D", "0D"], interval=1).axes
     assert [ax.get_title() for ax in axes] == ["Day 2", "Day 0"]
     assert bar.get_ylabel() == "Thickness anomaly (m)"
     for ax, day in zip(axes, (2, 0), strict=True):
@@ -115,7 +115,7 @@ def test_arrows_follow_the_chosen_time_in_one_unit(field):
         ({"time": ["9D"]}, "Day 0, Day 1, Day 2"),
         ({"time": [1]}, "span of time"),
         ({"contour": 1}, "neither an option nor a dimension"),
-        ({"contours": 1e-4}, "too fine"),
+        ({"interval": 1e-4}, "too fine"),
         ({"lon": (100, 120)}, "no point lies"),
         ({"lat": 15}, "two ends"),
         ({"x": (0, 1)}, "same pair"),

@@ -60,7 +60,7 @@ def test_skill():
     result = model.ctw.skill(truth.assign_attrs(units="m"), attainable=0.9)
     exact = [0.6, 2, 4 * 1.6 / (2.5**2 * 1.9), 1 - 0.2**2 - 1.6**2]
     assert_allclose(
-        result[["correlation", "ratio", "score", "explained_variance"]].to_dataarray(), exact
+        result[["correlation", "std_ratio", "score", "explained_variance"]].to_dataarray(), exact
     )
     stamps = t.time + np.random.default_rng(0).integers(0, 20, 400) * np.timedelta64(1, "h")
     a, b = (holes(red_noise(k, 400, 0.5), k, 0.2).assign_coords(time=stamps) for k in (1, 2))
@@ -153,7 +153,7 @@ def test_positions_without_the_signal_are_left_out():
         ({"reference": 3}, "must name one position"),
         ({"window": 500}, "in metres"),
         ({"along": "x"}, "needs a coordinate x"),
-        ({"level": 95}, "level must be"),
+        ({"confidence": 95}, "confidence must be"),
     ):
         with pytest.raises(ValueError, match=message):
             wave.ctw.propagation_speed(**options)
@@ -207,4 +207,4 @@ def test_undecoded_fill_values_are_gaps():
     ):
         xr.testing.assert_allclose(call(gappy.fillna(9.97e36)), call(gappy))
     in_mm = (1e3 * gappy).fillna(1e20).assign_attrs(units="mm")
-    assert_allclose(in_mm.ctw.skill(series.assign_attrs(units="m")).ratio, 1)
+    assert_allclose(in_mm.ctw.skill(series.assign_attrs(units="m")).std_ratio, 1)

@@ -89,7 +89,7 @@ def false_alarms(lon, cells, seeds, *, count=730, gaps=0.0, **options):
 
 @pytest.mark.parametrize(("cells", "level"), [((0, 0), 0.95), ((4, 2), 0.95), ((1, 1), 0.99)])
 def test_red_noise_is_rarely_significant(cells, level):
-    assert_allclose(false_alarms(LON, cells, 1, level=level).mean(), 1 - level, rtol=0.35)
+    assert_allclose(false_alarms(LON, cells, 1, confidence=level).mean(), 1 - level, rtol=0.35)
 
 
 def test_periods_that_went_with_the_seasons_are_not_tested():

@@ -34,7 +34,7 @@ def test_the_line_is_scipys_at_each_point_and_pooled(tmp_path):
         exact = stats.linregress(x[known], y[known])
         assert_allclose([fit.slope, fit.intercept, fit.correlation], exact[:3])
         assert fit.pairs == known.sum()
-        t = stats.t(fit.degrees_of_freedom)
+        t = stats.t(fit.error_degrees_of_freedom)
         assert_allclose(fit.slope_margin, t.isf(0.025) * fit.slope_error)
         assert_allclose(fit.p_value, 2 * t.sf(fit.slope / fit.slope_error))
     fit = stress.ctw.regression(sst)

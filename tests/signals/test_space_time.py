@@ -60,7 +60,7 @@ def test_records_that_give_no_spectrum():
     series = wave(EVEN, 1000e3, 10)
     for data, options, message in (
         (series[:, :10], {}, "too short"),
-        (series, {"segment": "500D"}, "the whole record"),
+        (series, {"segment": "500D"}, "Shorten segment"),
         (series[:3], {}, "4 positions"),
         (holes(series, 0, 0.97), {}, "no segment"),
         (series.assign_coords(lat=series.y / 1e5).drop_attrs(), {"along": "lat"}, "in degrees"),

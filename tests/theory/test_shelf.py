@@ -44,12 +44,10 @@ def test_a_uniform_wind_gives_the_two_dimensional_solution():
     )
 
 
-@pytest.mark.parametrize("friction_time", [None, "3D"])
+@pytest.mark.parametrize("decay_time", [None, "3D"])
 @pytest.mark.parametrize("standing", [False, True])
 @pytest.mark.parametrize("times_resonant", [-2, 0.5, 1])
-def test_each_response_obeys_the_wave_equation_and_continuity(
-    times_resonant, standing, friction_time
-):
+def test_each_response_obeys_the_wave_equation_and_continuity(times_resonant, standing, decay_time):
     shelf = exponential_shelf(**OREGON, n=2, x=[29.9e3, 30e3, 30.1e3])
     t, wavelength = (
         clock(3, "1min").time.values,
@@ -58,11 +56,11 @@ def test_each_response_obeys_the_wave_equation_and_continuity(
     time = np.r_[t[:1], t + np.timedelta64(5, "D")]
     response = forced_response(
         shelf, time=time, y=7e5 + np.array([-1e2, 0, 1e2]), period="8D", wavelength=wavelength,
-        standing=standing, friction_time=friction_time,
+        standing=standing, decay_time=decay_time,
     ).isel(time=[1, 2, 3])  # fmt: skip
     phi, c = response.amplitude, shelf.phase_speed
     left = phi.differentiate("time", datetime_unit="s") / c + phi.differentiate("y")
-    left += phi / (c * 3 * DAY) if friction_time else 0
+    left += phi / (c * 3 * DAY) if decay_time else 0
     assert_allclose(left[1, 1], response.wind_stress[1, 1] * shelf.wind_coupling, rtol=1e-4)
     offshore, along = (shelf.h * response[n] for n in "uv")
     middle = {"time": 1, "y": 1, "x": 1}

@@ -10,11 +10,11 @@ from xctw.amplitudes.instruments import KINDS
 from xctw.amplitudes.layout import Layout, check_kinds
 from xctw.amplitudes.matching import whole
 from xctw.amplitudes.points import Stencil
+from xctw.coast.whereabouts import at_places
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
 from xctw.conventions.labels import check_format
 from xctw.conventions.units import measures, positive_number, si_values, to_si
-from xctw.modes.current_inputs import at_places
 
 Errors = Mapping[str, float | xr.DataArray]
 Signal = float | xr.DataArray | None

@@ -34,8 +34,8 @@ def design_array(
     candidates: Placed | None = None,
     max_water_depth: float | None = None,
     max_distance: float | None = None,
-    min_depth: float = 10.0,
-    spacing: tuple[float, float] = (2e3, 10.0),
+    min_instrument_depth: float = 10.0,
+    min_separation: tuple[float, float] = (2e3, 10.0),
 ) -> xr.Dataset:
     """Choose the instruments, and their positions, with which ``invert`` best separates the modes.
 
@@ -66,9 +66,9 @@ def design_array(
         offshore, ``pressure`` and ``v`` down to 90% of the water depth.
     max_water_depth, max_distance : float, optional
         The deepest water and the greatest x for a new instrument, in m.
-    min_depth : float, default 10
+    min_instrument_depth : float, default 10
         The least depth for a new ``pressure`` or ``v``, in m.
-    spacing : (float, float), default (2000, 10)
+    min_separation : (float, float), default (2000, 10)
         Two instruments of one kind must be this far apart in x or in depth, in m.
 
     Returns
@@ -101,16 +101,16 @@ def design_array(
     check_kinds(errors, "errors")
     if any(np.ndim(error) for error in errors.values()):
         raise ValueError("errors must have one number for each kind: there are no instruments yet.")
-    if np.shape(spacing) != (2,):
-        raise ValueError(f"spacing must be (in x, in depth), in m, not {spacing!r}.")
-    apart = [positive_number("spacing", gap, "in m") for gap in spacing]
+    if np.shape(min_separation) != (2,):
+        raise ValueError(f"min_separation must be (in x, in depth), in m, not {min_separation!r}.")
+    apart = [positive_number("min_separation", gap, "in m") for gap in min_separation]
     limits = [
         np.inf if limit is None else positive_number(name, limit, "in m")
         for name, limit in (("max_water_depth", max_water_depth), ("max_distance", max_distance))
     ]
     if limits[1] < problem.x[-1] / 500:
         raise ValueError(f"max_distance={limits[1]:g} looks like kilometres. Use metres.")
-    least = positive_number("min_depth", min_depth, "in m", zero=True)
+    least = positive_number("min_instrument_depth", min_instrument_depth, "in m", zero=True)
     placed = problem.checked(Layout.of({} if existing is None else existing, "existing"))
     new = _sites(problem, list(errors), candidates, least, *limits)
     layout, price = placed + new, _prices(costs, new, budget)
@@ -185,8 +185,8 @@ def _sites(
     within |= (sites.kind == "sea_level") & (x == 0)  # a tide gauge stands on the shore
     if not within.any():
         raise ValueError(
-            "no site is left within max_water_depth, max_distance, min_depth and candidates. The "
-            f"water at the coast is {h[:, 0].max():.0f} m deep."
+            "no site is left within max_water_depth, max_distance, min_instrument_depth and "
+            f"candidates. The water at the coast is {h[:, 0].max():.0f} m deep."
         )
     return sites[within]
 

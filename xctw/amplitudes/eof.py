@@ -115,7 +115,7 @@ def eof(
     modes = _modes(anomalies, lattice, n, method)
     result = as_dataset(fields, anomalies, modes, method=method, balance=balance)
     warn_notes("eof", notes + _gap_notes(anomalies, lattice, hilbert))
-    return result
+    return result.rename(time=eof_inputs.time_name(ds, listed, result))
 
 
 def _request(

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xctw.amplitudes.eof_core import Matrix
+from xctw.coast.whereabouts import at_places
 from xctw.conventions import names, times
 from xctw.conventions.clock import Clock, Lattice
 from xctw.conventions.constants import Array, Mask
@@ -63,6 +64,12 @@ def timed(ds: xr.Dataset, listed: Sequence[str]) -> tuple[list[Field], Clock]:
             data = ds[name].transpose("time", ...)
         fields.append(Field(str(name), data, data.attrs.get("units")))
     return fields, clock
+
+
+def time_name(ds: xr.Dataset, listed: Sequence[str], result: xr.Dataset) -> Hashable:
+    """Return the variables' own name for time, so that the result lines up with them."""
+    own = {dim for name in listed for dim in ds[name].dims if dim not in result.dims}
+    return own.pop() if len(own) == 1 and not own & set(result.variables) else "time"
 
 
 def _counted(ds: xr.Dataset) -> xr.Dataset:
@@ -146,6 +153,7 @@ def _by_name(fields: Sequence[Field], weights: Weights) -> Mapping[str, xr.DataA
 
 def _laid_out(weights: xr.DataArray, field: Field) -> Array:
     sizes: dict[Hashable, int] = dict(list(field.data.sizes.items())[1:])
+    weights = at_places(weights.rename("weights"), field.data)
     try:
         weights = weights.astype(float).reindex_like(field.data, copy=False)
         return weights.variable.set_dims(sizes).values.ravel()

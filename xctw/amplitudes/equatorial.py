@@ -34,7 +34,7 @@ def kelvin_waves(
     lon: Any = None,
     smoothing: float = 500e3,
     min_depth: float = 1000.0,
-    reference: slice | None = None,
+    mean_period: slice | None = None,
     names: Mapping[str, str | Sequence[str]] | None = None,
 ) -> xr.Dataset:
     """Find the equatorial Kelvin wave of each vertical mode, as Illig et al. (2018) do.
@@ -57,7 +57,7 @@ def kelvin_waves(
         weights that fall linearly to zero.
     min_depth : float, default 1000
         Water shallower than this, in m, or than half the levels' depth, counts as land.
-    reference : slice, optional
+    mean_period : slice, optional
         The period of the time means, as in ``slice("2001", "2003")``. By default the whole record.
     names : dict, optional
         Variables that were not recognised, as in ``{"u": "ucur"}``.
@@ -100,7 +100,7 @@ def kelvin_waves(
     (named,) = with_names([opened(ds, "the Dataset")], names)
     assert named is not None
     band = read_band(with_full_salinity(named), lon, smoothing)
-    stamps, records = _times(band, reference)
+    stamps, records = _times(band, mean_period)
     deep = _deep_water(band, min_depth)
     modes = modes_along(band, deep, n, smoothing, records)
     if np.isnan(modes.weights).all():

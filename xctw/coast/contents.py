@@ -60,7 +60,7 @@ def contents(
     time = times.coordinate(source.ds, sampling.time) if sampling.time else None
     count = main.size(main.time) if main else 1
     if reference is not None and sampling.time is None:
-        raise ValueError("reference= is a period of the Dataset's times, and it has none.")
+        raise ValueError("mean_period= is a period of the Dataset's times, and it has none.")
     records = None if reference is None else times.select(time, count, reference)
 
     # Without a sea level, a year of months is a climatology, and each month has its own modes.

@@ -36,7 +36,7 @@ def sections(
     hydrography: xr.Dataset | None = None,
     grid: xr.Dataset | None = None,
     names: Mapping[str, str | Sequence[str]] | None = None,
-    reference: slice | None = None,
+    mean_period: slice | None = None,
     coast_smoothing: float = 200e3,
     island_size: float = 150e3,
     inlet_width: float = 30e3,
@@ -73,7 +73,7 @@ def sections(
     names : dict, optional
         Variables that were not recognised, in any of the three Datasets, as in
         ``{"salinity": "S2", "potential_temperature": "T2"}``. An unknown key lists the keys.
-    reference : slice, optional
+    mean_period : slice, optional
         The period of the time means of ``N2`` and ``pressure``, as in ``slice("2001", "2003")``.
         By default the whole record.
     coast_smoothing : float, default 200e3
@@ -189,10 +189,11 @@ def sections(
         stratification.depth_axis(deepest.max()),
         deepest,
     )
-    water, found = contents(source, lines, stations, offshore, where, hydrography, reference)
+    water, found = contents(source, lines, stations, offshore, where, hydrography, mean_period)
     dims = ("section", *water.axes)
     flags = water.flags | flags.reshape(-1, *[1] * len(water.axes))
     notes = source.layout.notes + moved_far(place, shores)
+    notes += transects.doubtful_widths(lines) if width is None else []
     attrs = result_attrs(
         "sections",
         coast_smoothing=coast_smoothing,

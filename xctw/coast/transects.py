@@ -14,6 +14,7 @@ from xctw.conventions.flags import Flag, Flags, mark
 #: How far out (m) the foot of the slope is looked for.
 FARTHEST = 1000e3
 _LEAST_WIDTH = 300e3
+_DOUBTFUL_WIDTH = 600e3
 _DEEP_SEA = 2000.0
 _MOST_POINTS = 20_000_000
 
@@ -73,6 +74,17 @@ def cut(bathymetry: Bathymetry, sea: Mask, stations: Stations, width: float | No
     if bathymetry.unsounded is not None:
         flags |= mark((lines.sample(bathymetry.unsounded) > 0).any(axis=1), Flag.BOTTOM_NOT_REACHED)
     return replace(lines, flags=flags)
+
+
+def doubtful_widths(transects: Transects) -> list[str]:
+    """Return a note if some sections, left to find their own widths, went very far."""
+    wide = np.count_nonzero(transects.x[np.maximum(transects.count - 1, 0)] > _DOUBTFUL_WIDTH)
+    note = (
+        f"{wide} of {len(transects.count)} sections run over {_DOUBTFUL_WIDTH / 1e3:.0f} km to "
+        "reach the deep sea, as across a shelf sea or along a ridge, which can make mode 1 many "
+        "times faster: look at .ctw.plot.map(), and choose a width="
+    )
+    return [note] if wide else []
 
 
 def _lines(

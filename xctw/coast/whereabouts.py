@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from xctw.coast.sphere import to_vectors
 from xctw.conventions.constants import EARTH_RADIUS, Array
@@ -9,6 +10,7 @@ from xctw.conventions.units import si_values
 
 #: Sections closer than this, in metres, are one.
 SAME_PLACE = 10.0
+_ACROSS = {"x", "depth", "level"}
 
 
 def place_labels(*data: xr.Dataset | xr.DataArray) -> tuple[str, str] | None:
@@ -38,3 +40,30 @@ def at_place(section: xr.Dataset, series: xr.DataArray) -> np.ndarray | None:
     if (labels := place_labels(section, series)) is None:
         return None
     return np.linalg.norm(places(series, labels) - places(section, labels), axis=1) < SAME_PLACE
+
+
+def at_places(field: xr.DataArray, sections: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    """Return the entries of ``field`` that are where the ``sections`` are, if both say where.
+
+    Every cut numbers its sections from zero, so equal labels do not mean the same place.
+    """
+    labels = place_labels(field, sections)
+    if labels is None or not field.size:
+        return field
+    shared = set(field[labels[0]].dims) & {*sections.dims, *sections.coords} - _ACROSS
+    if not shared:
+        return field
+    own, along = shared.pop(), sections[labels[0]].dims
+    here, there = (np.nan_to_num(places(one, labels)) for one in (sections, field))
+    tree = KDTree(there)
+    away, nearest = tree.query(here)
+    if (missing := away >= SAME_PLACE).any():
+        first, second = (sections[name].values.ravel()[missing.argmax()] for name in labels)
+        raise ValueError(
+            f"{field.name} has no section at ({first:.2f}, {second:.2f}). Take it from the "
+            f"same sections, or use one of its own everywhere, as with .isel({own}=0)."
+        )
+    if tree.count_neighbors(tree, SAME_PLACE) > len(there):
+        return field  # only labels can tell apart the entries at one place
+    field = field.drop_vars([name for name, c in field.coords.items() if c.dims == (own,)])
+    return field.isel({own: xr.Variable(along, nearest if along else nearest[0])})

@@ -91,7 +91,7 @@ def select(times: xr.DataArray | None, size: int, period: object) -> Index:
     """Return the numbers of the records in ``period``, a slice of times."""
     if not isinstance(period, slice) or period.step is not None:
         raise ValueError(
-            f'reference must be a slice of times, such as slice("2001", "2003"), not {period!r}.'
+            f'mean_period must be a slice of times, such as slice("2001", "2003"), not {period!r}.'
         )
     times = xr.DataArray(np.arange(size), dims="time") if times is None else times
     numeric = all(
@@ -112,7 +112,7 @@ def select(times: xr.DataArray | None, size: int, period: object) -> Index:
     if not len(chosen):
         first, last = records["time"].values[[0, -1]]
         raise ValueError(
-            f"reference=slice({period.start!r}, {period.stop!r}) holds none of the Dataset's "
+            f"mean_period=slice({period.start!r}, {period.stop!r}) holds none of the Dataset's "
             f"times, which run from {first} to {last}. Give its ends in that form, in order."
         )
     return np.sort(chosen)

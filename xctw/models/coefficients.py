@@ -21,7 +21,10 @@ def checked_modes(modes: xr.Dataset) -> xr.Dataset:
     """Return ``modes`` with a dimension ``mode``, or raise if they are no modes."""
     names.require_names(modes, ("phase_speed", "mode"), "the modes", FIX)
     check_format(modes, "the modes")
-    return with_mode_axis(modes)
+    modes = with_mode_axis(modes)
+    if np.unique(modes["mode"]).size < modes.sizes["mode"]:
+        raise ValueError(f"the modes, {modes['mode'].values}, repeat. Select each of them once.")
+    return modes
 
 
 def sea_level_per_amplitude(modes: xr.Dataset) -> xr.Variable | None:

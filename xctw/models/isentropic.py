@@ -20,14 +20,14 @@ _SHALLOWEST = 1.0
 _RESULTS = {
     "phase_speed": ("phase_speed", ["mode"]),
     "velocity": ("air velocity structure", ["mode", "layer"]),
-    "thickness": ("air thickness structure", ["mode", "layer"]),
+    "pressure_thickness": ("air thickness structure", ["mode", "layer"]),
     "displacement": ("air interface structure", ["mode", "layer"]),
     "pressure_coupling": ("air coupling", ["mode"]),
     "montgomery": ("air montgomery", ["layer", "layer_in"]),
     "montgomery_aloft": ("air montgomery aloft", ["layer"]),
     "displacement_aloft": ("air interface aloft", ["layer"]),
     "rest_height": ("air rest height", ["layer"]),
-    "rest_thickness": ("air rest thickness", ["layer"]),
+    "rest_pressure_thickness": ("air rest thickness", ["layer"]),
     "potential_temperature": ("air temperature", ["layer"]),
     "potential_temperature_aloft": ("air temperature aloft", []),
     "surface_pressure": ("air surface pressure", []),
@@ -67,12 +67,13 @@ def layer_modes(
     Dataset
         ``phase_speed`` (m/s) on ``mode`` = 1..n, the fastest first. On ``(mode, layer)``, for an
         amplitude of 1 m/s: the wind ``velocity``, which is positive in the lowest layer and has a
-        mean square of 1 by mass; the change of ``thickness`` (Pa); and the ``displacement`` (m) of
-        the layer's top. The wind is **positive the way the waves travel**. An amplitude obeys
-        ∂a/∂t + c ∂a/∂y = −``pressure_coupling`` ∂pₐ/∂y. ``montgomery`` is ∂Mₖ/∂Ψⱼ,
-        ``montgomery_aloft`` is ∂Mₖ/∂pₐ and ``displacement_aloft`` is ∂zₖ/∂pₐ. The state of rest is
-        in ``rest_height``, ``rest_thickness``, ``potential_temperature``, ``surface_pressure``,
-        ``potential_temperature_aloft``, ``pressure_aloft`` and ``height_aloft``.
+        mean square of 1 by mass; the change of ``pressure_thickness`` (Pa); and the
+        ``displacement`` (m) of the layer's top. The wind is **positive the way the waves travel**.
+        An amplitude obeys ∂a/∂t + c ∂a/∂y = −``pressure_coupling`` ∂pₐ/∂y. ``montgomery`` is
+        ∂Mₖ/∂Ψⱼ, ``montgomery_aloft`` is ∂Mₖ/∂pₐ and ``displacement_aloft`` is ∂zₖ/∂pₐ. The state of
+        rest is in ``rest_height``, ``rest_pressure_thickness``, ``potential_temperature``,
+        ``surface_pressure``, ``potential_temperature_aloft``, ``pressure_aloft`` and
+        ``height_aloft``.
 
     Examples
     --------

@@ -14,7 +14,7 @@ from xctw.conventions.units import si_values, to_si
 from xctw.models.alongshore import along_sections, interpolated
 from xctw.models.wind_grids import at_coast
 from xctw.signals.series import with_time
-from xctw.signals.stress import stress_per_wind
+from xctw.signals.stress import averaging_notes, stress_per_wind
 
 _VECTORS = {("stress_u", "stress_v"): "pressure", ("wind_u", "wind_v"): "speed"}
 # No storm has a greater stress, in N/m².
@@ -74,6 +74,7 @@ def from_vector(
     size = (first**2 + second**2) ** 0.5
     if kind == "speed":
         stress = stress * size.copy(data=stress_per_wind(size.values, drag_coefficient))
+        notes += averaging_notes(components[0])
     else:
         check_stress(size)
     return components[0], stress, lacks_first | lacks_second

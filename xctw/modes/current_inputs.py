@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
-from xctw.coast.whereabouts import SAME_PLACE, place_labels, places
+from xctw.coast.whereabouts import at_places
 from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.screening import WILDEST, check_alongshore, without_fills
@@ -62,33 +61,6 @@ def without_records(sections: xr.Dataset) -> xr.Dataset:
     used = (sections[name].dims for name in ("h", "N2", "f", "lat", "width") if name in sections)
     unused = not any("time" in dims for dims in used)
     return sections.drop_dims("time", errors="ignore") if unused else sections
-
-
-def at_places(field: xr.DataArray, sections: xr.Dataset) -> xr.DataArray:
-    """Return the entries of ``field`` that are where the ``sections`` are, if both say where.
-
-    Every cut numbers its sections from zero, so equal labels do not mean the same place.
-    """
-    labels = place_labels(field, sections)
-    if labels is None or not field.size:
-        return field
-    shared = set(field[labels[0]].dims) & {*sections.dims, *sections.coords} - set(_OWN)
-    if not shared:
-        return field
-    own, along = shared.pop(), sections[labels[0]].dims
-    here, there = (np.nan_to_num(places(one, labels)) for one in (sections, field))
-    if here.shape == there.shape and abs(here - there).max() < SAME_PLACE:
-        nearest = np.arange(len(here))
-    else:
-        away, nearest = KDTree(there).query(here)
-        if (missing := away >= SAME_PLACE).any():
-            first, second = (sections[name].values.ravel()[missing.argmax()] for name in labels)
-            raise ValueError(
-                f"{field.name} has no section at ({first:.2f}, {second:.2f}). Take it from the "
-                f"same sections, or use one of its own everywhere, as with .isel({own}=0)."
-            )
-    field = field.drop_vars([name for name, c in field.coords.items() if c.dims == (own,)])
-    return field.isel({own: xr.Variable(along, nearest if along else nearest[0])})
 
 
 def _at_labels(current: xr.DataArray, sections: xr.Dataset) -> xr.DataArray:

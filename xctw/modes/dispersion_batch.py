@@ -23,8 +23,8 @@ from xctw.modes.wave_fields import STRUCTURES, Friction, Sampler, mean_at
 from xctw.threads import run_all
 
 CURVES = (
-    "wavenumber", "frequency", "phase_speed", "group_speed", "growth_rate", "kinetic_share",
-    "potential_share", "decay_time",
+    "wavenumber", "frequency", "phase_speed", "group_speed", "growth_rate", "kinetic_fraction",
+    "potential_fraction", "decay_time",
 )  # fmt: skip
 QUADRATURES = tuple(f"{name}_quadrature" for name in STRUCTURES)
 MEAN_FIELDS = ("mean_current", "mean_density", "mean_N2")
@@ -62,7 +62,9 @@ class Curves:
         if request.structures or currents:
             shapes |= {"level_depth": waves[:1] + plane, "h": waves[:1] + plane[:1]}
         if currents:
-            shapes |= dict.fromkeys(MEAN_FIELDS, waves[:1] + plane) | {"unstable_share": waves[:1]}
+            shapes |= dict.fromkeys(MEAN_FIELDS, waves[:1] + plane) | {
+                "unstable_fraction": waves[:1]
+            }
         if (size := 8 * sum(map(math.prod, shapes.values()))) > MOST_BYTES:
             raise ValueError(
                 f"{math.prod(waves):,} waves would take {size / 1e9:,.0f} GB, and the limit is "
@@ -138,7 +140,7 @@ class Curves:
         density = mean.density(x[:, None], depth) if mean else 0.0
         for name, values in zip(MEAN_FIELDS, (here.v + drift, density, here.n2), strict=True):
             self.arrays[name][k, : len(x)] = values
-        self.arrays["unstable_share"][k] = mean.unstable if mean else 0.0
+        self.arrays["unstable_fraction"][k] = mean.unstable if mean else 0.0
         return mean, drift
 
     def _store(self, where: tuple[int, ...], wave: Wave, decay: float) -> None:

@@ -23,7 +23,7 @@ from xctw.modes.periods import SIDES
 _SHORTEST = 100.0
 _OF_SECTION = dict.fromkeys((*MEAN_FIELDS, "level_depth"), ("x", "level")) | {
     "h": ("x",),
-    "unstable_share": (),
+    "unstable_fraction": (),
 }
 _SHARED_LABELS = {
     "pressure": "pressure structure",
@@ -87,7 +87,7 @@ def dispersion(
         On ``(mode, wavenumber)``, or on ``(mode, period, side)`` with ``wavenumber`` among them:
 
         - ``frequency`` ω in rad/s, and ``phase_speed`` ω/k and ``group_speed`` dω/dk in m/s.
-        - ``kinetic_share`` and ``potential_share`` of the wave's energy.
+        - ``kinetic_fraction`` and ``potential_fraction`` of the wave's energy.
         - ``decay_time``, in which weak bottom friction cuts the amplitude by a factor e, in s. For
           long waves it is 1/(cₙaₙₙ). It is not to be trusted near f.
         - ``flag`` (see `xctw.Flag`), which says why a wave is NaN.
@@ -99,7 +99,7 @@ def dispersion(
 
         With a current there are also ``growth_rate``, Im ω in 1/s; the ``mean_current``,
         ``mean_density`` (less that offshore) and ``mean_N2`` that were used; and the
-        ``unstable_share`` of the section, where N² had to be raised for static or symmetric
+        ``unstable_fraction`` of the section, where N² had to be raised for static or symmetric
         instability. Each structure has a partner, such as ``v_quadrature``, that multiplies its
         cosine or sine with π/2 added to the phase, and is zero unless the wave grows or decays.
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xctw.coast.whereabouts import at_places
 from xctw.conventions import names
 from xctw.conventions.constants import EQUATORIAL_BAND, N2_FLOOR, Array, Index, coriolis
 from xctw.conventions.flags import Flag, Flags, mark
@@ -122,7 +123,7 @@ def read_sections(
 
     parts = {"h": (h, "x"), "N2": (n2, "depth"), "f": (f, None), "width": (width, None)}
     if isinstance(drag, xr.DataArray):
-        drag = aligned(to_si(drag.rename("drag"), "speed"), ds)
+        drag = aligned(at_places(to_si(drag.rename("drag"), "speed"), ds), ds)
         parts["drag"] = (drag, "x")
     if current is not None:
         parts["current"] = (current.isel(level=0), "x")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from xctw.coast.sources.decoding import opened, with_full_salinity
 from xctw.coast.stratification import depth_axis
 from xctw.conventions.constants import EARTH_RADIUS, EARTH_ROTATION, Array
-from xctw.conventions.flags import flag_variable, inherited, warn_once
+from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.names import with_names
 from xctw.conventions.units import si_values
@@ -47,7 +47,8 @@ def dynamic_modes(
         means are kept.
     bottom : float or DataArray, optional
         The water depth in m. By default the Dataset's bathymetry (of sections, the deepest ``h``
-        of each), or else each profile's deepest point.
+        of each), or else each profile's deepest point. Temperatures that reach their last level
+        may have stopped above the bottom, and are flagged.
     rigid_lid : bool, default True
         Use a rigid lid, as Kundu et al. (1975) do, or else a free surface.
     depth : array, optional
@@ -128,6 +129,7 @@ def dynamic_modes(
     if instruments:
         fitted, more = fit_modes(instruments, profiles, structure[..., len(axis) :], good, notes)
         variables, flags = variables | fitted, flags | more
+    flags = flags | mark(good & profiles.unsounded, Flag.BOTTOM_NOT_REACHED)
     earlier = inherited(ds, profiles.sizes)
     variables["flag"] = flag_variable(outer, flags.reshape(tuple(shape)) | earlier)
 

@@ -14,6 +14,7 @@ from xctw.coast.casts import DRIFT
 from xctw.coast.sources.layout import in_si
 from xctw.coast.sources.positions import is_data
 from xctw.coast.sources.tracers import check_range, linear_state, tracer_kinds
+from xctw.coast.whereabouts import at_places
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.units import conversion, positive_number, to_si
@@ -37,6 +38,7 @@ class Profiles:
     lat: xr.Variable  # on the dimensions that it has, and 45° where it is unknown
     f: Array | None
     bottom: Array
+    unsounded: Mask  # the bottom was taken from samples that reach the last level
     source: str
 
 
@@ -106,12 +108,13 @@ def read_profiles(ds: xr.Dataset, n: int, bottom: Any, notes: list[str]) -> Prof
         )
     real &= (depths >= 0)[kind]
     deepest = np.where(real, depths[kind], 0).max(axis=1)
+    unsounded = (deepest >= np.nanmax(depths[kind], axis=1, initial=0)) & bool(h is None and kinds)
     # The least depth of each pressure, which is in the water wherever that pressure is.
     axis = np.unique(depths.min(axis=0)) if vertical.ndim == 1 and main.ndim else None
     return Profiles(
         sizes, level, None if axis is None else axis[axis >= 0], depths, kind, values, real, kinds,
         flatten(xr.DataArray(lon), sizes), lat, None if f is None else flatten(f, sizes),
-        deepest if h is None else flatten(h, sizes), source,
+        deepest if h is None else flatten(h, sizes), unsounded, source,
     )  # fmt: skip
 
 
@@ -198,6 +201,7 @@ def _bottom(
 ) -> xr.DataArray | None:
     """Return the water depth: as given, or the Dataset's own if it has one."""
     if isinstance(bottom, xr.DataArray):
+        bottom = at_places(bottom.rename("bottom"), main)
         try:
             xr.align(bottom, main, join="exact")
         except ValueError as error:
@@ -205,7 +209,7 @@ def _bottom(
                 f"bottom, on {dict(bottom.sizes)}, is not at the places of {main.name}. "
                 "Interpolate it to them."
             ) from error
-        h = bottom.rename("bottom")
+        h = bottom
     elif bottom is not None:
         return xr.DataArray(positive_number("bottom", bottom, "the water depth in metres"))
     else:

@@ -18,8 +18,8 @@ _SHOWN = {
     "group_speed": (1.0, "Group speed (m/s)"),
     "growth_rate": (DAY, "Growth rate (per day)"),
     "decay_time": (1 / DAY, "Frictional decay time (days)"),
-    "kinetic_share": (1.0, "Kinetic share of the energy"),
-    "potential_share": (1.0, "Potential share of the energy"),
+    "kinetic_fraction": (1.0, "Kinetic share of the energy"),
+    "potential_fraction": (1.0, "Potential share of the energy"),
 }
 _STYLES = (("-", "o"), ("--", "s"), ("-.", "^"), ((0, (3, 1, 1, 1, 1, 1)), "D"))
 _PER_1000_KM = 1e6 / (2 * np.pi)
@@ -36,8 +36,8 @@ def dispersion(
     Parameters
     ----------
     show : str, default "frequency"
-        Or "phase_speed", "group_speed", "growth_rate", "decay_time", "kinetic_share" or
-        "potential_share".
+        Or "phase_speed", "group_speed", "growth_rate", "decay_time", "kinetic_fraction" or
+        "potential_fraction".
     lat : float, optional
         Draw the section nearest to this latitude.
     ax : Axes, optional

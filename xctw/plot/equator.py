@@ -27,8 +27,8 @@ def wheeler_kiladis(
     *,
     equivalent_depth: float | Sequence[float] | xr.DataArray | None = (0.8, 0.26),
     n: int = 2,
-    northward: bool = False,
-    max_wavenumber: float = 50,
+    is_northward: bool = False,
+    max_planetary_wavenumber: float = 50,
     shortest: Span | None = "8D",
     axes: Sequence[Axes] | None = None,
 ) -> Figure:
@@ -43,10 +43,10 @@ def wheeler_kiladis(
         The depths in m of the dispersion curves. Each wave is drawn in the panel of its symmetry.
     n : int, default 2
         The number of meridional modes of Rossby (R) and inertia-gravity (IG) waves.
-    northward : bool, default False
+    is_northward : bool, default False
         The field is a northward current or wind, in which each wave has the opposite symmetry and
         there is no Kelvin wave.
-    max_wavenumber : float, default 50
+    max_planetary_wavenumber : float, default 50
         The greatest planetary wavenumber to show.
     shortest : str, timedelta or None, default "8D"
         The shortest period to show.
@@ -69,11 +69,13 @@ def wheeler_kiladis(
     names.require_names(spectrum, wanted, "the Dataset", fix)
     if spectrum["symmetry"].size != 2:
         raise ValueError(f"this figure has two panels. {fix}")
-    widest = positive_number("max_wavenumber", max_wavenumber, "a planetary wavenumber")
+    widest = positive_number(
+        "max_planetary_wavenumber", max_planetary_wavenumber, "a planetary wavenumber"
+    )
     spectrum = down_to(spectrum, shortest)
     near = abs(spectrum["planetary_wavenumber"].values) <= widest
     if near.sum() < 2:
-        raise ValueError(f"max_wavenumber={widest:g} leaves too few. It is a planetary wavenumber.")
+        raise ValueError(f"max_planetary_wavenumber={widest:g} leaves too few wavenumbers.")
     spectrum = spectrum[["power_ratio", "significant"]].isel(wavenumber=near).compute()
     k, cycles = spectrum["planetary_wavenumber"].values, _per_day(spectrum["frequency"])
     if axes is None:
@@ -103,7 +105,7 @@ def wheeler_kiladis(
         wavenumber = np.linspace(k.min(), k.max(), 401) / EARTH_RADIUS
         depths = np.ravel(equivalent_depth) if np.isscalar(equivalent_depth) else equivalent_depth
         waves = equatorial_dispersion(equivalent_depth=depths, wavenumber=wavenumber, n=n)
-        _curves(axes, waves, northward)
+        _curves(axes, waves, is_northward)
     figure = axes[0].figure.figure
     label = "Power / background (pale: not significant)"
     ticks = [tick for tick in (1, 1.2, 1.5, 2, 3, 5, 10, 20, 50) if tick <= top]
@@ -121,7 +123,7 @@ def _per_day(frequency: xr.DataArray) -> np.ndarray:
     return frequency.values * DAY / (2 * np.pi)
 
 
-def _curves(axes: Sequence[Axes], waves: xr.Dataset, northward: bool) -> None:
+def _curves(axes: Sequence[Axes], waves: xr.Dataset, is_northward: bool) -> None:
     k, depths = waves["planetary_wavenumber"].values, waves["equivalent_depth"].values.ravel()
     cycles = _per_day(waves["frequency"]).reshape(waves.sizes["wave"], len(depths), len(k))
     styles = [
@@ -131,9 +133,9 @@ def _curves(axes: Sequence[Axes], waves: xr.Dataset, northward: bool) -> None:
     for family, mode, curves in zip(
         waves["family"].values, waves["meridional_mode"].values, cycles, strict=True
     ):
-        if northward and family == "kelvin":
+        if is_northward and family == "kelvin":
             continue
-        axis = axes[(mode + northward) % 2]
+        axis = axes[(mode + is_northward) % 2]
         name = {"rossby": f"R{mode}", "inertia-gravity": f"IG{mode}"}.get(family, family.title())
         for curve, style in zip(curves, styles, strict=True):
             axis.plot(k, curve, label=f"_{name}", **style)

@@ -68,11 +68,13 @@ class Maps:
         values, *vector = (plane.maps(part, dim) for part in parts)
         finite = values[np.isfinite(values)]
         if interval is not None:
-            interval = positive_number("contours", interval, "the interval, in the field's units")
+            interval = positive_number(
+                "interval", interval, "between contours, in the field's units"
+            )
         low, high = _range(finite, limit)
         if interval and (high - low) / interval > _MOST_CONTOURS:
             raise ValueError(
-                f"contours={interval:g} is too fine an interval for colours from {low:g} to "
+                f"interval={interval:g} is too fine for colours from {low:g} to "
                 f"{high:g}. Make it larger, or narrow the range with limit=."
             )
         shades = plt.get_cmap(cmap or ("RdBu_r" if low == -high else "viridis"))

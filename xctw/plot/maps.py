@@ -21,7 +21,7 @@ _MOST_LINES = 40
 
 
 def map(
-    sections: xr.Dataset, bathymetry: xr.Dataset | None = None, *, ax: Axes | None = None
+    sections: xr.Dataset, relief: xr.Dataset | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """Draw the sections over the water depth.
 
@@ -29,7 +29,7 @@ def map(
 
     Parameters
     ----------
-    bathymetry : Dataset, optional
+    relief : Dataset, optional
         The model output or relief that the sections were cut from, to show the land and the
         sea around them. Without it, the sections' own ``h`` is shown.
     ax : Axes, optional
@@ -69,10 +69,10 @@ def map(
     figure, ax = one_panel(ax, (np.clip(5.5 / tall, 2, 8) + 2, np.clip(8 * tall, 2, 5.5) + 0.8))
 
     style: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "rasterized": True}
-    if bathymetry is None:
+    if relief is None:
         image = ax.scatter(x, y, c=h, s=30, linewidths=0, **style)
     else:
-        source = _around(bathymetry, (box[0] - 1, box[1] + 1, box[2] - 1, box[3] + 1))
+        source = _around(relief, (box[0] - 1, box[1] + 1, box[2] - 1, box[3] + 1))
         grid = source.grid
         cells = drawn(*grid.world.coordinates(sphere.to_vectors(grid.lon, grid.lat)))
         ax.pcolormesh(
@@ -106,8 +106,8 @@ def map(
 
 
 def _around(ds: xr.Dataset, box: Box) -> Bathymetry:
-    ds = opened(ds, "bathymetry")
+    ds = opened(ds, "relief")
     source = Source.around(ds, positions_of(ds), box)
     if source is None:
-        raise ValueError("the bathymetry does not cover the sections.")
+        raise ValueError("the relief does not cover the sections.")
     return source.bathymetry

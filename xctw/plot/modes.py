@@ -113,13 +113,13 @@ def _title(mode: xr.Dataset, number: int) -> str:
     return f"{first}$a_{{nn}}$ = {1e6 * np.asarray(decay).item():.2f} per 1000 km"
 
 
-def phase_speed(modes: xr.Dataset, *, along: str = "lat", ax: Axes | None = None) -> Figure:
+def phase_speed(modes: xr.Dataset, *, along: str | None = None, ax: Axes | None = None) -> Figure:
     """Draw each mode's phase speed (m/s, on a logarithmic axis) along the coast.
 
     Parameters
     ----------
-    along : {"lat", "lon", "y"}, default "lat"
-        The horizontal axis.
+    along : {"lat", "lon", "y"}, optional
+        The horizontal axis. By default latitude, unless the coast turns back on it.
     ax : Axes, optional
         Where to draw.
 
@@ -134,7 +134,7 @@ def phase_speed(modes: xr.Dataset, *, along: str = "lat", ax: Axes | None = None
     >>> figure = sections.ctw.modes(4).ctw.plot.phase_speed()
     """
     names.require_names(modes, ("phase_speed",), "the modes", _FIX)
-    position, label, ticks = along_coast(modes, along)
+    position, label, ticks = along_coast(modes, along or ("lat" if _runs_one_way(modes) else "y"))
     speeds = only_dims(modes["phase_speed"], "mode", *position.dims)
     figure, ax = one_panel(ax, (7.5, 4))
     for speed in speeds:
@@ -150,6 +150,16 @@ def phase_speed(modes: xr.Dataset, *, along: str = "lat", ax: Axes | None = None
     ax.grid(alpha=0.3)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
+
+
+def _runs_one_way(modes: xr.Dataset) -> bool:
+    """Tell whether latitude can stand for the place along the coast."""
+    if "y" not in modes.coords or modes["y"].ndim != 1:
+        return True
+    if "lat" not in modes.coords or modes["lat"].dims != modes["y"].dims:
+        return False
+    steps = np.diff(modes["lat"].values[np.argsort(modes["y"].values)])
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def boundary(
@@ -220,6 +230,10 @@ def at_latitude(modes: xr.Dataset, lat: float | None) -> xr.Dataset:
         away = abs(modes["lat"] - lat).compute()
         if away.min() > 1:
             raise ValueError(f"no section is within a degree of lat={lat:g}. South is negative.")
+        if away.ndim == 1 and not _runs_one_way(modes) and "y" in modes.coords:
+            side = np.sign(modes["lat"].sortby(modes["y"]).values - lat) > 0
+            if np.count_nonzero(np.diff(side)) > 1:
+                raise ValueError(f"the coast meets lat={lat:g} more than once. Choose with .isel.")
         modes = modes.isel(away.argmin(...)) if away.ndim else modes
     return modes
 

@@ -27,7 +27,7 @@ def panels(
     lat: Window = None,
     x: Window = None,
     y: Window = None,
-    contours: float | None = None,
+    interval: float | None = None,
     limit: Limit = None,
     cmap: str | Colormap | None = None,
     arrows: Arrows = None,
@@ -45,7 +45,7 @@ def panels(
     lon, lat, x, y : slice or pair, optional
         The window, in degrees or metres, in either order. An end that is None is the field's own.
         Across 180°, write ``(170, 200)`` or ``(170, -160)``.
-    contours : float, optional
+    interval : float, optional
         The interval between contour lines, in the field's units. Negative ones are dashed. The
         zero line is bold, and is left out where the field stays within 1% of an interval of zero.
     limit : float or (float, float), optional
@@ -73,10 +73,10 @@ def panels(
     --------
     >>> import xctw
     >>> sea_level = xctw.tutorial.open_dataset("peru_roms").zeta.isel(ocean_time=[10, 20])
-    >>> figure = sea_level.ctw.plot.panels(lat=slice(-14, -10), contours=0.02)
+    >>> figure = sea_level.ctw.plot.panels(lat=slice(-14, -10), interval=0.02)
     """
     windows = {"lon": lon, "lat": lat, "x": x, "y": y}
-    maps = Maps.of(field, windows, choices, (contours, limit, cmap, arrows), _MOST_PANELS)
+    maps = Maps.of(field, windows, choices, (interval, limit, cmap, arrows), _MOST_PANELS)
     count = len(maps.values)
     if columns is None:
         columns = 2 if count == 4 and maps.shape < 1 else 3 if count in (5, 6, 9) else COLUMNS
@@ -110,7 +110,7 @@ def animation(
     lat: Window = None,
     x: Window = None,
     y: Window = None,
-    contours: float | None = None,
+    interval: float | None = None,
     limit: Limit = None,
     cmap: str | Colormap | None = None,
     arrows: Arrows = None,
@@ -121,7 +121,7 @@ def animation(
 
     Parameters
     ----------
-    lon, lat, x, y, contours, limit, cmap, arrows, **choices
+    lon, lat, x, y, interval, limit, cmap, arrows, **choices
         As in `panels`.
     frames_per_second : float, default 6
         The speed of play.
@@ -142,7 +142,7 @@ def animation(
     """
     rate = positive_number("frames_per_second", frames_per_second, "1/s")
     windows = {"lon": lon, "lat": lat, "x": x, "y": y}
-    maps = Maps.of(field, windows, choices, (contours, limit, cmap, arrows), _MOST_FRAMES)
+    maps = Maps.of(field, windows, choices, (interval, limit, cmap, arrows), _MOST_FRAMES)
     if len(maps.values) < 2:
         raise ValueError(f"an animation needs several maps, and {field.name} has one. Use panels.")
     figure, ax = one_panel(None, _size(maps, 1, 1))

@@ -38,8 +38,8 @@ def taylor(skill: xr.Dataset, *, along: str | None = None, ax: Axes | None = Non
     >>> figure = offshore.ctw.skill(coast).ctw.plot.taylor()
     """
     fix = "Draw the result of model.ctw.skill(reference)."
-    names.require_names(skill, ("correlation", "ratio"), "the Dataset", fix)
-    r, ratio = skill["correlation"], skill["ratio"]
+    names.require_names(skill, ("correlation", "std_ratio"), "the Dataset", fix)
+    r, ratio = skill["correlation"], skill["std_ratio"]
     if r.isnull().all():
         raise ValueError("every correlation is NaN, so there is nothing to draw.")
     reach, both = max(1.5, np.ceil(4.2 * float(ratio.max())) / 4), bool((r < 0).any())

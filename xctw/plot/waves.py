@@ -18,6 +18,7 @@ from xctw.plot.common import (
     one_panel,
     only_dims,
 )
+from xctw.signals.axes import geographic
 
 _MOST_DOTS = 15
 
@@ -53,6 +54,8 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
     names.require_names(result, ("correlation", "threshold", "best_lag", "lag"), "the Dataset", fix)
     if not set(result["best_lag"].dims) - {"mode"}:
         return _curves(result, ax)
+    if along == "y" and "y" not in result.coords and geographic(result, "lon") in result.dims:
+        raise ValueError('this is along longitude. Use .ctw.plot.lag_longitude(), or along="lon".')
     position, label, ticks = along_coast(result, along)
     (dim,), order = position.dims, np.argsort(position.values)
     parts, place = by_mode(result.isel({dim: order})), position.values[order]

@@ -11,7 +11,7 @@ from xctw.conventions.units import positive_number
 from xctw.signals import lags
 from xctw.signals.gaps import anomalies
 from xctw.signals.pairing import at_same_places
-from xctw.signals.series import Pair, at_shared_times, confidence, on_even_steps
+from xctw.signals.series import Pair, at_shared_times, confidence_level, on_even_steps
 
 
 def lag_correlation(
@@ -19,7 +19,7 @@ def lag_correlation(
     reference: xr.DataArray,
     *,
     max_lag: Span | None = None,
-    level: float = 0.95,
+    confidence: float = 0.95,
 ) -> xr.Dataset:
     """Correlate a series with a reference at every lag. **At a positive lag the series follows.**
 
@@ -36,7 +36,7 @@ def lag_correlation(
         or ±180°), but are never interpolated: another grid is an error.
     max_lag : str or timedelta, optional
         The longest lag either way, as in ``"20D"``. By default a quarter of the shared record.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level of ``threshold``.
 
     Returns
@@ -65,7 +65,7 @@ def lag_correlation(
     >>> round(later.ctw.lag_correlation(wave, max_lag="10D").best_lag.item() / 86400, 2)
     2.5
     """
-    level = confidence(level)
+    level = confidence_level(confidence)
     longest = None if max_lag is None else span("max_lag", max_lag, zero=True)
     series, reference, notes = at_same_places(series, reference)
     pair = on_even_steps(series, reference, longest or 0.0)
@@ -94,7 +94,7 @@ def lag_correlation(
             "best_correlation": labelled("best_correlation", pair.dims, height + 0 * best),
         },
         pair.coords | {"lag": lag_coordinate(reach, pair.step)},
-        result_attrs("lag correlation", level=level),
+        result_attrs("lag correlation", confidence=level),
     )
     return result.transpose("lag", ...)
 
@@ -118,7 +118,11 @@ def lag_coordinate(reach: int, step: float) -> xr.Variable:
 
 
 def skill(
-    series: xr.DataArray, reference: xr.DataArray, *, attainable: float = 1.0, level: float = 0.95
+    series: xr.DataArray,
+    reference: xr.DataArray,
+    *,
+    attainable: float = 1.0,
+    confidence: float = 0.95,
 ) -> xr.Dataset:
     """Score a series against a reference, such as a model against observations.
 
@@ -131,13 +135,13 @@ def skill(
         What the series should be.
     attainable : float, default 1
         R₀, the best correlation that could be hoped for, in the score.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level of ``threshold``.
 
     Returns
     -------
     Dataset
-        ``correlation``, R; ``ratio``, σ, of the series' standard deviation to the reference's;
+        ``correlation``, R; ``std_ratio``, σ, of the series' standard deviation to the reference's;
         ``score``, 4(1 + R)/((σ + 1/σ)²(1 + R₀)), from 0 to 1 (Taylor 2001, equation 4);
         ``explained_variance``, 1 − var(series − reference)/var(reference); and ``pairs``,
         ``degrees_of_freedom`` and ``threshold`` as in ``lag_correlation``. Means play no part.
@@ -150,7 +154,7 @@ def skill(
     >>> round((gauge / 2).ctw.skill(gauge).score.item(), 2)
     0.64
     """
-    level = confidence(level)
+    level = confidence_level(confidence)
     attainable = positive_number("attainable", attainable, "a correlation")
     if attainable > 1:
         raise ValueError(f"attainable is a correlation, at most 1, not {attainable:g}.")
@@ -169,7 +173,7 @@ def skill(
     freedom = pairs / _memory(pair)
     values = {
         "correlation": r,
-        "ratio": np.sqrt(aa / bb),
+        "std_ratio": np.sqrt(aa / bb),
         "score": 4 * (1 + r) * aa * bb / ((aa + bb) ** 2 * (1 + attainable)),
         "explained_variance": (2 * ab - aa) / bb,
         "pairs": pairs,
@@ -179,7 +183,7 @@ def skill(
     variables = {name: labelled(name, pair.dims, value) for name, value in values.items()}
     variables["explained_variance"].attrs["long_name"] = "share of the reference's variance"
     return xr.Dataset(
-        variables, pair.coords, result_attrs("skill", level=level, attainable=attainable)
+        variables, pair.coords, result_attrs("skill", confidence=level, attainable=attainable)
     )
 
 

@@ -19,7 +19,7 @@ from xctw.signals.gaps import curved
 from xctw.signals.harmonics import slow_basis, without
 from xctw.signals.hemispheres import Hemispheres
 from xctw.signals.segments import Segments, gap_note
-from xctw.signals.series import clock_of, confidence, steps_in, whole_along
+from xctw.signals.series import clock_of, confidence_level, steps_in, whole_along
 from xctw.signals.space_time import by_wavenumber, density_units, taper_of
 from xctw.theory.equatorial import wavenumber_coords
 
@@ -34,8 +34,8 @@ def wheeler_kiladis(
     segment: Span = "180D",
     harmonics: int = 3,
     background: str = "separate",
-    smoothing: int = 10,
-    level: float = 0.95,
+    passes: int = 10,
+    confidence: float = 0.95,
     max_gap: Span | None = None,
 ) -> xr.Dataset:
     """Split a field near the equator by symmetry, zonal wavenumber and frequency.
@@ -57,9 +57,9 @@ def wheeler_kiladis(
     background : {"separate", "shared"}, default "separate"
         Smooth each part for its own background, or, as Wheeler and Kiladis do, the mean of the two.
         Noise that is wide in latitude is mostly symmetric, and stands out from a shared one.
-    smoothing : int, default 10
+    passes : int, default 10
         The number of 1-2-1 averages, in wavenumber and in frequency, that make the background.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level. It holds for each value, so 5% of those of noise pass at 0.95.
     max_gap : str or timedelta, optional
         The longest gap in time to bridge. By default two steps.
@@ -92,7 +92,7 @@ def wheeler_kiladis(
     >>> peak.symmetry.item(), peak.planetary_wavenumber.item(), round(peak.period.item() / 86400)
     ('symmetric', -27.0, 30)
     """
-    level, smoothing = confidence(level), whole_number("smoothing", smoothing, 500)
+    level, passes = confidence_level(confidence), whole_number("passes", passes, 500)
     if background not in _BACKGROUNDS:
         raise ValueError(f"background must be one of {_BACKGROUNDS}, not {background!r}.")
     clock = clock_of(field, "the field")
@@ -124,7 +124,7 @@ def wheeler_kiladis(
     water = water.where(water > 0)
     *results, used = xr.apply_ufunc(
         plan.tested, power, weight / water, weight, rows,
-        kwargs={"shared": background == "shared", "passes": smoothing, "level": level},
+        kwargs={"shared": background == "shared", "passes": passes, "level": level},
         input_core_dims=[inner, inner[:1], inner[:1], []], output_core_dims=[_DIMS] * 5 + [[]],
         dask="parallelized", output_dtypes=[float] * 6,
     )  # fmt: skip
@@ -162,7 +162,7 @@ def wheeler_kiladis(
     coords = carried_coords(field, missing.dims) | segments.coords() | wavenumber_coords(wavenumber)
     coords["symmetry"] = labelled("equatorial symmetry", _DIMS[:1], ["symmetric", "antisymmetric"])
     attrs = result_attrs(
-        "Wheeler-Kiladis spectrum", level=level, background=background,
+        "Wheeler-Kiladis spectrum", confidence=level, background=background,
         max_lat=float(band.away[-1]), altered="; ".join([*band.notes, *notes]) or "nothing",
     )  # fmt: skip
     return xr.Dataset(variables, coords, attrs)

@@ -28,10 +28,14 @@ class Segments:
     def of(cls, total: int, step: float, segment: Span | None, share: float) -> "Segments":
         """Lay out segments as long as the option ``segment``, or else ``share`` of the record."""
         size = int(total * share) if segment is None else round(span("segment", segment) / step)
-        if not _SHORTEST <= size <= total:
+        record, one, least = (in_words(count * step) for count in (total, size, _SHORTEST))
+        if total < max(size, _SHORTEST):
+            fix = "Shorten segment=." if total >= _SHORTEST else f"It needs {_SHORTEST} steps."
+            raise ValueError(f"the record, {record}, is too short for segments of {one}. {fix}")
+        if size < _SHORTEST:
             raise ValueError(
-                f"the record, {in_words(total * step)}, or its segments, {in_words(size * step)}, "
-                f"are too short. segment= must be from {_SHORTEST} steps to the whole record."
+                f'segments of {one} are too short. Pass segment="{least}", which is {_SHORTEST} '
+                "steps, or more."
             )
         count = int(np.ceil((total - size) / (size / 2) - 0.05)) + 1
         return cls(size, step, np.rint(np.linspace(0, total - size, count)).astype(np.intp))

@@ -92,11 +92,11 @@ def steps_in(max_gap: Span | None, step: float, default: int) -> int:
     return default if max_gap is None else int(span("max_gap", max_gap, zero=True) / step + JITTER)
 
 
-def confidence(level: object) -> float:
-    """Return the option ``level``, a probability."""
-    number = positive_number("level", level, "a confidence level, such as 0.95")
+def confidence_level(level: object) -> float:
+    """Return the option ``confidence``, a probability."""
+    number = positive_number("confidence", level, "a probability, such as 0.95")
     if not 0.5 <= number < 1:
-        raise ValueError(f"level must be from 0.5 to below 1, such as 0.95, not {level!r}.")
+        raise ValueError(f"confidence must be from 0.5 to below 1, such as 0.95, not {level!r}.")
     return number
 
 

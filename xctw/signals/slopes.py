@@ -13,7 +13,7 @@ from xctw.conventions.screening import is_real
 from xctw.conventions.units import measures
 from xctw.signals import lags
 from xctw.signals.pairing import at_same_times, check_aligned, on_one_grid
-from xctw.signals.series import confidence
+from xctw.signals.series import confidence_level
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 30
 # Blocks are this many times as long as the memory of the misfit, if the record allows.
@@ -26,7 +26,7 @@ _LABELS = {
     "intercept_error": "regression intercept error",
     "correlation": "correlation",
     "p_value": "regression p_value",
-    "degrees_of_freedom": "regression freedom",
+    "error_degrees_of_freedom": "regression freedom",
     "pairs": "regression pairs",
 }
 
@@ -36,7 +36,7 @@ def regression(
     reference: xr.DataArray,
     *,
     pool: Hashable | Sequence[Hashable] = (),
-    level: float = 0.95,
+    confidence: float = 0.95,
 ) -> xr.Dataset:
     """Fit series = intercept + slope × reference by least squares, such as wind stress on SST.
 
@@ -54,7 +54,7 @@ def regression(
     pool : str or list of str, optional
         Dimensions whose points go into one fit with equal weights, as in ``["lon", "lat"]``.
         Differences between their means count too: remove those first to fit the changes alone.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level of ``slope_margin``.
 
     Returns
@@ -63,8 +63,8 @@ def regression(
         ``slope``, in the series' units over the reference's; its standard error ``slope_error``;
         ``slope_margin``, the half-width of its confidence interval; and its two-sided ``p_value``.
         ``intercept`` and ``intercept_error``, in the series' units. ``correlation``, the number of
-        ``pairs``, and the errors' ``degrees_of_freedom``, one less than the stretches. The least,
-        3, means that the record is short for its memory, and the errors may be too small. All are
+        ``pairs``, and ``error_degrees_of_freedom``, one less than the stretches. The least, 3,
+        means that the record is short for its memory, and the errors may be too small. All are
         NaN where the reference is constant or there are under three pairs, as on land.
 
     Warns
@@ -82,7 +82,7 @@ def regression(
     >>> round(slope.item(), 3), slope.units
     (0.01, 'N m-2 K-1')
     """
-    level = confidence(level)
+    level = confidence_level(confidence)
     y, x, notes = at_same_times(series, reference)
     y, x, more = on_one_grid(y, x)
     y, x = check_aligned({"the series": y, "the reference": x})
@@ -126,7 +126,7 @@ def regression(
     coords |= {
         name: c for name, c in carried_coords(y, dims).items() if c.ndim or name not in coords
     }
-    return xr.Dataset(variables, coords, result_attrs("regression", level=level))
+    return xr.Dataset(variables, coords, result_attrs("regression", confidence=level))
 
 
 def _ratio(series: xr.DataArray, reference: xr.DataArray) -> str:

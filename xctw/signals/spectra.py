@@ -15,14 +15,14 @@ from xctw.conventions.screening import without_fills
 from xctw.signals.gaps import curved
 from xctw.signals.pairing import at_same_places
 from xctw.signals.segments import Segments, gap_note
-from xctw.signals.series import clock_of, confidence, on_even_steps, steps_in
+from xctw.signals.series import clock_of, confidence_level, on_even_steps, steps_in
 
 
 def spectrum(
     series: xr.DataArray,
     *,
     segment: Span | None = None,
-    level: float = 0.95,
+    confidence: float = 0.95,
     max_gap: Span | None = None,
 ) -> xr.Dataset:
     """Split the variance of a series by frequency, with confidence limits.
@@ -38,7 +38,7 @@ def spectrum(
     ----------
     segment : str or timedelta, optional
         The length of the segments, which is the longest period. By default a quarter of the record.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level of the limits.
     max_gap : str or timedelta, optional
         The longest gap to bridge. By default two steps.
@@ -65,7 +65,7 @@ def spectrum(
     >>> round(float(power.sum() * power.frequency[0]), 2)
     0.5
     """
-    level = confidence(level)
+    level = confidence_level(confidence)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()
     dims = [dim for dim in series.dims if dim != clock.dim]
@@ -79,7 +79,7 @@ def spectrum(
         variables[f"power_{name}"] = _density(dims, limit, series, f"{name} limit of the power")
     coords = carried_coords(series, dims) | means.segments.coords()
     result = xr.Dataset(
-        variables | means.counts(dims), coords, result_attrs("spectrum", level=level)
+        variables | means.counts(dims), coords, result_attrs("spectrum", confidence=level)
     )
     return result.transpose("frequency", ...)
 
@@ -89,7 +89,7 @@ def coherence(
     reference: xr.DataArray,
     *,
     segment: Span | None = None,
-    level: float = 0.95,
+    confidence: float = 0.95,
     max_gap: Span | None = None,
 ) -> xr.Dataset:
     """Compare a series with a reference by frequency. **At a positive phase the series follows.**
@@ -103,7 +103,7 @@ def coherence(
         paired place by place, as in ``lag_correlation``.
     segment : str or timedelta, optional
         The length of the segments. By default a quarter of the record.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level of ``threshold`` and ``phase_error``.
     max_gap : str or timedelta, optional
         The longest gap to bridge. By default two steps.
@@ -131,7 +131,7 @@ def coherence(
     >>> round(np.degrees(result.phase.sel(period=864e3, method="nearest").item()))
     90
     """
-    level = confidence(level)
+    level = confidence_level(confidence)
     series, reference, notes = at_same_places(series, reference)
     pair = on_even_steps(series, reference, 0.0)
     means = _Means.of([pair.series, pair.reference], pair.step, segment, max_gap, "coherence")
@@ -171,7 +171,7 @@ def coherence(
     }
     coords = pair.coords | means.segments.coords()
     result = xr.Dataset(
-        variables | means.counts(dims), coords, result_attrs("coherence", level=level)
+        variables | means.counts(dims), coords, result_attrs("coherence", confidence=level)
     )
     return result.transpose("frequency", ...)
 

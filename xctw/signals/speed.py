@@ -13,7 +13,7 @@ from xctw.conventions.units import positive_number, wrap
 from xctw.signals.axes import Axis, axis_of, degrees_kind
 from xctw.signals.correlation import lag_coordinate, reach_of
 from xctw.signals.drift import lags_to_try
-from xctw.signals.series import clock_of, confidence
+from xctw.signals.series import clock_of, confidence_level
 from xctw.signals.speed_fits import FEWEST_IN_PATTERN, by_pattern, by_reference
 
 _LABELS = {"phase_speed": "measured speed", "phase_speed_error": "measured speed error"}
@@ -28,7 +28,7 @@ def propagation_speed(
     reference: Mapping[str, Any] | None = None,
     window: float | None = None,
     max_lag: Span | None = None,
-    level: float = 0.95,
+    confidence: float = 0.95,
 ) -> xr.Dataset:
     """Measure how fast a signal travels along a coast, a parallel or a meridian.
 
@@ -51,7 +51,7 @@ def propagation_speed(
         Measure a speed at every position, from those in a window of this length (m) about it.
     max_lag : str or timedelta, optional
         The longest lag either way, as in ``"20D"``. By default a quarter of the record.
-    level : float, default 0.95
+    confidence : float, default 0.95
         The confidence level at which a peak counts. The ridge must reach it too, after allowing
         for the search over all lags and positions, or there is no speed.
 
@@ -89,7 +89,7 @@ def propagation_speed(
     >>> round(wave.ctw.propagation_speed(max_lag="10D").phase_speed.item(), 1)
     2.5
     """
-    level = confidence(level)
+    level = confidence_level(confidence)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()
     axis = axis_of(series, along)
@@ -140,7 +140,7 @@ def propagation_speed(
         dims = (*others, *inner[: stacked.ndim - 1])
         stacked = stacked.reshape(shape + stacked.shape[1:])
         variables[name] = labelled(_LABELS.get(name, name), dims, stacked)
-    attrs = result_attrs("propagation speed", level=level, method=method)
+    attrs = result_attrs("propagation speed", confidence=level, method=method)
     result = xr.Dataset(variables, attrs=attrs)
     result = result.isel({dim: np.argsort(order)}, missing_dims="ignore")
     result = result.assign_coords(carried_coords(series, (*inner, *others)) | coords)

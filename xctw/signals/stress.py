@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions import names as naming
-from xctw.conventions.constants import Array
+from xctw.conventions.clock import Clock, in_words
+from xctw.conventions.constants import DAY, Array
+from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import positive_number, to_si
@@ -14,6 +16,7 @@ from xctw.conventions.units import positive_number, to_si
 AIR_DENSITY = 1.23
 # The sea's roughness length (m) at which the drag coefficient is 1.2e-3.
 _ROUGHNESS = 1e-4
+_LONGEST_STEP = 2 * DAY
 
 
 def wind_stress(
@@ -45,6 +48,11 @@ def wind_stress(
     Dataset
         ``stress_u`` and ``stress_v`` in N/m², along the wind's own axes, or east and north.
 
+    Warns
+    -----
+    FlagWarning
+        If the wind's steps are over two days long, since such means give too little stress.
+
     Examples
     --------
     >>> import xarray as xr, xctw
@@ -60,6 +68,7 @@ def wind_stress(
     assert named is not None
     lift = np.log(10 / _ROUGHNESS) / np.log(height / _ROUGHNESS)
     u, v = _components(named)
+    warn_notes("wind_stress", averaging_notes(u))
     speed = (u**2 + v**2) ** 0.5
     factor = xr.apply_ufunc(
         stress_per_wind,
@@ -73,6 +82,19 @@ def wind_stress(
         for name, part in (("stress_u", u), ("stress_v", v))
     }
     return xr.Dataset(variables, factor.coords, result_attrs("wind stress"))
+
+
+def averaging_notes(wind: xr.DataArray) -> list[str]:
+    """Return a note if the steps of a wind are so long that it must be a mean over many gusts."""
+    try:
+        step = Clock.of(wind, "the wind").usual_step
+    except ValueError:  # a steady wind
+        return []
+    note = (
+        f"the wind has steps of {in_words(step)}, and the stress of a mean wind can be half the "
+        "mean stress: use a stress, or a wind at shorter steps"
+    )
+    return [note] if step > _LONGEST_STEP else []
 
 
 def _components(wind: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from xctw.coast.whereabouts import at_places
 from xctw.conventions import names
 from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.screening import is_real
@@ -87,7 +88,8 @@ def rotate(ds: xr.Dataset, angle: float | xr.DataArray, u: str = "u", v: str = "
     (0.4, -0.3)
     """
     east, north, units = components(ds, u, v)
-    turn = to_si(xr.DataArray(angle, name="angle"), "angle").reset_coords(drop=True).compute()
+    turn = at_places(to_si(xr.DataArray(angle, name="angle"), "angle"), east)
+    turn = turn.reset_coords(drop=True).compute()
     if (abs(turn) > 2.001 * np.pi).any() or turn.isnull().all():
         raise ValueError(
             f"angle is {float(abs(turn).max()):g} in size. It is in radians: use np.radians, or a "

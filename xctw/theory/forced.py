@@ -25,7 +25,7 @@ def forced_response(
     wavelength: float | None = None,
     standing: bool = False,
     wind_stress: float = 0.1,
-    friction_time: Span | None = None,
+    decay_time: Span | None = None,
 ) -> xr.Dataset:
     """Solve (1/cₙ) ∂φₙ/∂t + ∂φₙ/∂y + φₙ/(cₙT) = bₙτ for a wind τ₀ cos(ωt − ky), in closed form.
 
@@ -50,7 +50,7 @@ def forced_response(
         Use the wind τ₀ cos(ky) cos(ωt) instead.
     wind_stress : float, default 0.1
         τ₀ in N/m², positive the way the waves travel.
-    friction_time : str or timedelta, optional
+    decay_time : str or timedelta, optional
         T. By default there is no friction.
 
     Returns
@@ -76,7 +76,7 @@ def forced_response(
         raise ValueError(f"phase_speed lies on {modes['phase_speed'].dims}. {fix}")
     modes = modes.drop_vars(["y", "time", "mode_in"], errors="ignore")
     rate = 2 * np.pi / span("period", period)
-    damping = 0.0 if friction_time is None else 1 / span("friction_time", friction_time)
+    damping = 0.0 if decay_time is None else 1 / span("decay_time", decay_time)
     if not np.isreal(wind_stress) or not np.isfinite(wind_stress):
         raise ValueError(f"wind_stress must be a number, in N/m², not {wind_stress!r}.")
     wavenumber = 0.0

@@ -179,6 +179,10 @@ class Source:
         found = {"temperature": self.temperature, "salinity": self.salinity or self.is_fresh}
         keys = [key for key, field in found.items() if not field]
         lacks = [names.not_found(self.ds, *keys)] if keys else []
+        if keys == ["salinity"] and (apart := names.find(self.ds, "salinity")) is not None:
+            lacks = [f"{apart.name} is not on the temperature's grid. Interpolate it to that."]
+        elif keys == ["salinity"]:
+            lacks[0] += " Or, if salinity hardly matters there, use .assign(salt=35.0)."
         return lacks + ([f"{self.level_fault}."] if self.level_fault else [])
 
     @cached_property

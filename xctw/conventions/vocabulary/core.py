@@ -83,7 +83,7 @@ LABELS = {
     "measured speed error": ("m s-1", "standard error of the speed of propagation"),
     "propagating_coherence": ("1", "propagating coherence"),
     "positions": ("1", "number of positions in the fit"),
-    "ratio": ("1", "standard deviation over the reference's"),
+    "std_ratio": ("1", "standard deviation over the reference's"),
     "score": ("1", "Taylor's skill score"),
     "bridged": ("1", "number of missing values bridged"),
     "frequency": ("rad s-1", "frequency"),

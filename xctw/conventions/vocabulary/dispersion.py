@@ -6,8 +6,8 @@ LABELS: dict[str, tuple[str, str]] = {
     "wave side": ("1", "side of the frequency maximum"),
     "wave group_speed": ("m s-1", "group speed"),
     "wave growth_rate": ("s-1", "growth rate"),
-    "wave kinetic_share": ("1", "kinetic share of the energy"),
-    "wave potential_share": ("1", "potential share of the energy"),
+    "wave kinetic_fraction": ("1", "kinetic share of the energy"),
+    "wave potential_fraction": ("1", "potential share of the energy"),
     "wave decay_time": ("s", "frictional decay time of the amplitude"),
     "wave u": (_CURRENT, "offshore velocity structure, times sin(ky - ωt)"),
     "wave v": (_CURRENT, "alongshore velocity structure, times cos(ky - ωt)"),
@@ -21,7 +21,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "wave mean_current": ("m s-1", "mean alongshore current"),
     "wave mean_density": ("kg m-3", "mean density, less that offshore at the same depth"),
     "wave mean_N2": ("s-2", "squared buoyancy frequency in the mean current"),
-    "wave unstable_share": (
+    "wave unstable_fraction": (
         "1",
         "share of the section that is statically or symmetrically unstable",
     ),

@@ -191,7 +191,7 @@ def _at_rest(
     mean = total(parts, mesh, 0.0)
     layer = physics.thickness, physics.reduced_gravity, physics.linear
     if inherited and layer == tuple(
-        sea.attrs[n] for n in ("thickness", "reduced_gravity", "linear")
+        sea.attrs[n] for n in ("mean_thickness", "reduced_gravity", "linear")
     ):
         return mean, start.field(sea, "rest_thickness", mesh, H)
     return mean, rest_thickness(mesh, mean, *layer)

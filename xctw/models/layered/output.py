@@ -48,7 +48,7 @@ def fixed_part(
         fixed["mean_stress_v"] = on_grid("mean northward stress", mesh, V, mean[1])
     if sponge is not None:
         fixed["sponge"] = on_grid("sponge rate", mesh, H, sponge)
-    settings = physics._asdict() | {"linear": int(physics.linear), "time_step": step}
+    settings = physics.attrs | {"time_step": step}
     source = "simulated by the reduced-gravity shallow-water model of xctw"
     fixed.attrs |= result_attrs(RESULT, Conventions="CF-1.8", source=source, **settings)
     return fixed

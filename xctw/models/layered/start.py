@@ -33,6 +33,8 @@ _NUMBERS = {
 }
 # A slower flow, in m/s, may be rounding error.
 _STILL = 1e-9
+# Or else run.thickness would give the attribute when the variable was not kept.
+_STORED = {"thickness": "mean_thickness"}
 _KINDS = {"thickness": "length", "reduced_gravity": "acceleration", "drag": "speed"}
 
 
@@ -46,12 +48,18 @@ class Physics(NamedTuple):
     time_filter: float = 0.05
     linear: bool = False
 
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """The settings as a run stores them."""
+        values = self._asdict() | {"linear": int(self.linear)}
+        return {_STORED.get(name, name): value for name, value in values.items()}
+
     @classmethod
     def of(cls, sea: xr.Dataset, mesh: Mesh, **given: Any) -> "Physics":
         """Return the settings that were given, or else the earlier run's, or else the defaults."""
         values: dict[str, Any] = {}
         if is_run(sea):
-            values = {name: sea.attrs[name] for name in cls._fields}
+            values = {name: sea.attrs[_STORED.get(name, name)] for name in cls._fields}
             values["linear"] = bool(values["linear"])
         elif "thickness" in sea:
             values["thickness"] = np.average(field(sea, "thickness", mesh, H), weights=mesh.area)
@@ -83,6 +91,11 @@ class Timeline:
             dated = [clock for clock in clocks if clock.kind != "spans of time"]
             last = max(dated, key=lambda clock: clock.seconds.min(), default=None)
             now = last.stamps.values[last.seconds.argmin()] if last else np.timedelta64(0, "ns")
+            if last and isinstance(now, np.number) and not isinstance(now, np.timedelta64):
+                raise ValueError(
+                    f"the times of {last.role} are {last.kind}, which gives no dates for the run. "
+                    f"Give it some, as in .assign_coords({last.dim}=xr.date_range(...))."
+                )
         else:
             now = stamp(sea["time"])
         elapsed = now / np.timedelta64(1, "s") if isinstance(now, np.timedelta64) else 0.0
