@@ -5,8 +5,10 @@ cd "$(dirname "$0")/.."
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-uv venv --quiet --python 3.11 "$work/env"
-uv pip compile --quiet --python "$work/env" --resolution lowest-direct --extra test pyproject.toml >"$work/oldest.txt"
 # Later pyparsings warn of how the oldest Matplotlib calls them.
-uv pip install --quiet --python "$work/env" --requirements "$work/oldest.txt" --editable . "pyparsing<3.3"
+echo "pyparsing<3.3" >"$work/limits.txt"
+uv venv --quiet --python 3.11 "$work/env"
+uv pip compile --quiet --python "$work/env" --resolution lowest-direct --extra test \
+    --constraints "$work/limits.txt" pyproject.toml >"$work/oldest.txt"
+uv pip install --quiet --python "$work/env" --requirements "$work/oldest.txt" --editable .
 NUMBA_CACHE_DIR="$work/cache" "$work/env/bin/pytest" -n auto "$@"

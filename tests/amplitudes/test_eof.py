@@ -73,7 +73,7 @@ def assert_same(first, second):
         assert_allclose(ours, theirs, rtol=1e-7, atol=1e-8, err_msg=name)
 
 
-@pytest.mark.filterwarnings("ignore:Deleting a single level:FutureWarning")  # from xeofs
+@pytest.mark.filterwarnings("ignore:Deleting a single level")  # from xeofs
 @pytest.mark.parametrize("kind", ["one", "alike", "vector", "hilbert"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_against_eofs_and_xeofs(ds, kind, weighted):

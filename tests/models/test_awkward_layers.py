@@ -84,11 +84,17 @@ def test_a_run_starts_from_a_sea_level():
     assert day(first).thickness[-1].equals(whole.thickness[-1])
 
 
+def assert_same(first, second):
+    # Not .equals, which under pandas 2 tells times apart by their resolution.
+    np.testing.assert_array_equal(first, second)
+    np.testing.assert_array_equal(first.time, second.time)
+
+
 def test_restarts_of_reordered_undecoded_and_cut_runs(run, tmp_path):
     run.to_netcdf(tmp_path / "run.nc")
     undecoded = xr.load_dataset(tmp_path / "run.nc", decode_timedelta=False)
     for earlier in (run.isel(time=slice(None, None, -1)), undecoded):
-        assert day(earlier).thickness.equals(day(run).thickness)
+        assert_same(day(earlier).thickness, day(run).thickness)
     for part in (run.sel(lat=slice(11, 16)), run.sel(lat=slice(11, 16), lat_v=slice(11, 16))):
         with pytest.warns(xctw.FlagWarning, match="new walls"):
             day(part)
@@ -119,7 +125,7 @@ def test_the_channel_reads_units_and_refuses_what_it_would_misplace():
         return layer_channel(modes, pressure=pressure, lat=37, linear=True, drag=drag).v
 
     counted = pulse.assign_coords(time=("time", 2500.0 * np.arange(5), {"units": "s"}))
-    assert wind(counted, given(1, "cm/s")).equals(wind(pulse))
+    assert_same(wind(counted, given(1, "cm/s")), wind(pulse))
     with pytest.raises(ValueError, match="kilometres"):
         wind(pulse.assign_coords(y=pulse.y.values / 1e3))
     with pytest.raises(ValueError, match="end at the wall"):
