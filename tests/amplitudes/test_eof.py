@@ -259,7 +259,9 @@ def test_layout_calendar_and_chunks_change_nothing(ds, kind, share):
     other = ds.assign(v=ds.v.T).assign_coords(time=clock(COUNT, calendar="360_day").time)
     other = other.isel(time=slice(None, None, -1), depth=slice(None, None, -1))
     found = other.rename(time="ocean_time").chunk(ocean_time=40).ctw.eof(variables, 3, **options)
-    assert_same(expected, found.rename(ocean_time="time").sortby("time").assign_coords(time=ds.time))
+    assert_same(
+        expected, found.rename(ocean_time="time").sortby("time").assign_coords(time=ds.time)
+    )
     xr.testing.assert_identical(ds, before)
 
 

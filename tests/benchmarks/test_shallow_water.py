@@ -46,6 +46,7 @@ def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps, re
         times = dict.fromkeys(("duration", "every"), f"{300 * count}s") | {"time_step": "300s"}
         return shallow_water(sea, wind_stress=wind, workers=workers, **times)
 
+    np.ones(4_000_000)  # once this is freed, glibc reuses NumPy's temporaries, a third faster
     start = run(20, 2).isel(time=-1)
     state = [start[name].values for name in ("thickness", "u", "v")]
     stress, plain, few = (

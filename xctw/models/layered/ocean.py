@@ -244,7 +244,8 @@ def _stresses(
         last = total(winds, mesh, knots[k]) if varies else first
         per_step = plan.step / (knots[k] - since) if varies else 0.0
         parts = [a + b for a, b in zip(mean, first, strict=True)]
-        parts += [(b - a) * per_step for a, b in zip(first, last, strict=True)]
+        changes = [(b - a) * per_step for a, b in zip(first, last, strict=True)]
+        parts += changes if any(change.any() for change in changes) else []
         blowing = any(part.any() for part in parts)
         field = mesh.padded(*(part / DENSITY for part in parts)) if blowing else None
         yield done, (since - begin) / plan.step, field

@@ -50,7 +50,7 @@ class Setting(NamedTuple):
 class Fields(NamedTuple):
     """What is given on the grid, as (row, field, column). A single row of zeros means none."""
 
-    stress: Array  # over density, on the u and the v faces; then the change of each in a step
+    stress: Array  # over density, on the u and v faces; then, unless steady, the change in a step
     sponge: Array  # the share of the anomalies of h, u and v that a step removes; then h at rest
     potential: Array  # added to gravity × h
 
@@ -171,7 +171,9 @@ def _update(
     setting: Setting, w: Array, here: int, below: int, step: _Step,
 ) -> int:
     """Step row ``j``, and count its cells that have grown too thin."""
-    k = min(j, len(stress) - 1)
+    k, change = min(j, len(stress) - 1), stress.shape[1] - 2
+    if not change:  # a steady stress stands in for its own change, which saves reading two rows
+        step = _Step(0.0, step.leap, step.smoothing)
     return _step_loop(
         row(s, (r, H)), row(s, (r, U)), row(s, (r, V)),
         row(s, (r, OLD_H)), row(s, (r, OLD_U)), row(s, (r, OLD_V)),
@@ -179,8 +181,9 @@ def _update(
         row(w, (here, _NORTH)), row(w, (here, _VORTICITY)), row(w, (here, _SHEAR)),
         row(w, (below, _EAST)), row(w, (below, _HEAD)), row(w, (below, _H_NORTH)),
         row(w, (below, _NORTH)), row(w, (below, _VORTICITY)), row(w, (below, _SHEAR)),
-        row(stress, (k, 0)), row(stress, (k, 1)), row(stress, (k, 2)), row(stress, (k, 3)),
-        row(code, (j,)), row(metrics, (j,)), s.shape[2] - VECTOR, setting, step,
+        row(stress, (k, 0)), row(stress, (k, 1)), row(stress, (k, change)),
+        row(stress, (k, change + 1)), row(code, (j,)), row(metrics, (j,)),
+        s.shape[2] - VECTOR, setting, step,
     )
 
 
@@ -195,21 +198,22 @@ def _step_loop(
     no_overlap()
     elapsed, leap, share = step
     per_dx, per_face, per_dy = 1 / own[WIDTH], 1 / own[FACE_WIDTH], 1 / setting.dy
-    kept, thin = 1 - 2 * share, 0
+    kept, drag, thin = 1 - 2 * share, setting.drag, 0
     for i in range(1, count + 1):
         turn_u = (q_north[i] + q_south[i]) * (north[i] + north[i - 1] + south[i] + south[i - 1])
         turn_v = (q_south[i] + q_south[i + 1]) * (
             east[i] + east[i + 1] + east_below[i] + east_below[i + 1]
         )
+        per_both = 1 / (h_west[i] * h_south[i])  # one division serves both faces
         rate_u = (
             per_dx * (0.125 * turn_u - (head[i] - head[i - 1]))
             - per_dy * (shear_north[i] - shear_south[i])
-            + (stress_u[i] + elapsed * change_u[i] - setting.drag * old_u[i]) / h_west[i]
+            + (stress_u[i] + elapsed * change_u[i] - drag * old_u[i]) * h_south[i] * per_both
         )
         rate_v = (
             per_face * (shear_south[i + 1] - shear_south[i])
             - per_dy * (0.125 * turn_v + (head[i] - head_below[i]))
-            + (stress_v[i] + elapsed * change_v[i] - setting.drag * old_v[i]) / h_south[i]
+            + (stress_v[i] + elapsed * change_v[i] - drag * old_v[i]) * h_west[i] * per_both
         )
         new_h = old_h[i] - leap * per_dx * per_dy * (east[i + 1] - east[i] + north[i] - south[i])
         new_u, new_v = old_u[i] + leap * rate_u, old_v[i] + leap * rate_v

@@ -15,10 +15,10 @@ from xctw.threads import worker_count
 THINNEST = 0.01
 # Each band also steps a margin of its neighbours' rows, and so needs no word from them for this
 # many steps. More would repeat too much work, and fewer would wake the threads too often.
-_MARGIN = 24
-_LEAST_ROWS, _LEAST_CELLS = 2 * _MARGIN, 15_000
+_MARGIN = 16
+_LEAST_ROWS, _LEAST_CELLS = 3 * _MARGIN, 15_000
 # This many steps follow each other up a band, so that its rows come from the memory only once.
-_IN_FLIGHT = 8
+_IN_FLIGHT = 4
 # Ctrl-C and the progress bar get their turn after this many cell-steps.
 _MOST_WORK = 2e7
 
