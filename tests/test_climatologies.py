@@ -97,6 +97,8 @@ def test_figures_on_a_coast_that_turns_back(sections):
     modes = modes.assign_coords(y=("section", [0, 4e5, 8e5]), section=[0, 1, 2])
     assert modes.ctw.plot.phase_speed().axes[0].get_xlabel().startswith("Distance")
     assert modes.isel(section=[0, 1]).ctw.plot.phase_speed().axes[0].get_xlabel() == "Latitude"
+    bay = modes.assign_coords(lat=("section", [-12, -15, -14.99]))
+    assert bay.ctw.plot.phase_speed().axes[0].get_xlabel() == "Latitude"
     with pytest.raises(ValueError, match="more than once"):
         modes.ctw.plot.structures(lat=-12.5)
     with pytest.raises(ValueError, match="repeat"):

@@ -158,8 +158,9 @@ def _runs_one_way(modes: xr.Dataset) -> bool:
         return True
     if "lat" not in modes.coords or modes["lat"].dims != modes["y"].dims:
         return False
-    steps = np.diff(modes["lat"].values[np.argsort(modes["y"].values)])
-    return bool((steps > 0).all() or (steps < 0).all())
+    lat = modes["lat"].values[np.argsort(modes["y"].values)]
+    back = min((np.maximum.accumulate(one) - one).max() for one in (lat, -lat))
+    return bool(back < 0.02 * np.ptp(lat))  # a bay does not count
 
 
 def boundary(
