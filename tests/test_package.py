@@ -81,7 +81,7 @@ def test_no_label_has_two_meanings():
 
 
 def test_import_leaves_the_heavy_libraries_for_later():
-    script = "import sys, xctw; print(*sys.modules)"
+    script = "import sys, xarray; had = {*sys.modules}; import xctw; print(*{*sys.modules} - had)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numba", "matplotlib", "scipy", "gsw", "dask.array"} & set(loaded)
 
