@@ -71,7 +71,8 @@ def test_monthly_winds_warn_of_their_stress_and_means_need_no_times(sections):
         wind.ctw.wind_stress()
     with pytest.warns(xctw.FlagWarning, match="steps of 31D"):
         stress = sections.ctw.alongshore_stress(wind)
-    monthly = sections.ctw.alongshore_stress(wind.groupby("time.month").mean())
+    with pytest.warns(xctw.FlagWarning, match="by month"):
+        monthly = sections.ctw.alongshore_stress(wind.groupby("time.month").mean())
     assert monthly.dims == ("section", "month")
     assert_allclose(monthly.T, stress[:12])
     steady = sections.ctw.alongshore_stress(wind.isel(time=7))

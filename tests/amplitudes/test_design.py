@@ -213,3 +213,13 @@ def test_a_design_beats_random_arrays_on_the_simulated_peru_run():
 def test_bad_requests(modes, options, message):
     with pytest.raises(ValueError, match=message):
         modes.ctw.design_array(**{"errors": NOISE, "budget": 3, **PLAN} | options)
+
+
+def test_the_figure_of_a_section_without_an_array_says_so():
+    section = {"h": (("section", "x"), [[50, 3000], [np.nan, np.nan]]), "N2": 1e-5}
+    modes = xr.Dataset(section, {"x": [0, 100e3], "lat": -20}).ctw.modes(2)
+    noise = {"errors": {"bottom_pressure": 9}}
+    given = modes.ctw.array_errors(bottom_pressure=[1e4, 5e4, 9e4], **noise)
+    for array in (given, modes.ctw.design_array(budget=2, **noise)):
+        with pytest.raises(ValueError, match="its flag says why"):
+            array.isel(section=1).ctw.plot.array()

@@ -97,10 +97,7 @@ def _steady_in_time(wind: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Datase
     ds = wind.coords.to_dataset() if isinstance(wind, xr.DataArray) else wind
     if any(times.is_time(ds, dim) for dim in wind.dims):
         return wind
-    wind, twice = (
-        wind.drop_vars("time", errors="ignore"),
-        np.array([0, 3600], "m8[s]").astype("m8[ns]"),
-    )
+    wind, twice = wind.drop_vars("time", errors="ignore"), np.array([0, 1], "m8[s]")
     if isinstance(wind, xr.DataArray):
         return wind.expand_dims(time=twice)
     found = [naming.find(wind, key) for key in ("stress_u", "stress_v", "wind_u", "wind_v")]

@@ -53,7 +53,7 @@ def array(
     >>> expected = modes.ctw.array_errors(sea_level=0, v=[(40e3, 50)], errors=errors)
     >>> figure = expected.ctw.plot.array(modes)
     """
-    if "x" in instruments.variables and instruments["x"].isnull().all():
+    if any(name in instruments.variables and instruments[name].isnull().all() for name in "xh"):
         raise ValueError("this section has no array: its flag says why. Choose another.")
     layout = Layout.of(instruments, "the array")
     only_dims(instruments["depth"], *instruments["kind"].dims)

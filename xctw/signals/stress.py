@@ -89,12 +89,13 @@ def averaging_notes(wind: xr.DataArray) -> list[str]:
     try:
         step = Clock.of(wind, "the wind").usual_step
     except ValueError:  # a steady wind
-        return []
+        step = 0.0
+    said = "is by month" if "month" in wind.dims else f"has steps of {in_words(step)}"
     note = (
-        f"the wind has steps of {in_words(step)}, and the stress of a mean wind can be half the "
-        "mean stress: use a stress, or a wind at shorter steps"
+        f"the wind {said}, and the stress of a mean wind can be half the mean stress: use a "
+        "stress, or a wind at shorter steps"
     )
-    return [note] if step > _LONGEST_STEP else []
+    return [note] if step > _LONGEST_STEP or "month" in wind.dims else []
 
 
 def _components(wind: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
