@@ -1,11 +1,10 @@
 """Ten EOFs against xeofs, on fields whose modes are known."""
 
-import timeit
-
 import numpy as np
 import pytest
 import xarray as xr
 from threadpoolctl import threadpool_limits
+from timing import best_times
 
 import xctw  # noqa: F401
 
@@ -45,8 +44,7 @@ def test_against_xeofs(shape):
     )
     with threadpool_limits(1):
         eofs, model = (task() for task in tasks)
-        times = [[timeit.timeit(task, number=1) for task in tasks] for _ in range(3)]
-    ours, theirs = np.min(times, axis=0)
+        ours, theirs = best_times(*tasks, repeats=3)
     own_errors = errors(eofs.variance, eofs.structure, *truth)
     variance = model.explained_variance() * (1 - 1 / shape[0])
     their_errors = errors(variance, model.components(), *truth)

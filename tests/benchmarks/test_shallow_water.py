@@ -1,13 +1,13 @@
 """The shallow-water kernel against plain NumPy, and against the speed of the memory."""
 
 import re
-import timeit
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 import pytest
 from plain_layer import PlainLayer
+from timing import best_times
 
 from xctw import jit
 from xctw.models import basin, shallow_water, steady_wind, wind_burst
@@ -19,10 +19,6 @@ pytestmark = pytest.mark.benchmark
 BYTES_PER_CELL = 8 * (2 * 6 + 4)
 
 
-def best(call, repeat=4):
-    return min(timeit.repeat(call, number=1, repeat=repeat))
-
-
 def bandwidth(size):
     """Bytes a second that two threads read and write, in place, in ``size`` bytes."""
     halves, passes = np.ones((2, size // 16)), max(int(4e9 / size), 1)
@@ -32,7 +28,7 @@ def bandwidth(size):
             np.negative(half, out=half)
 
     with ThreadPoolExecutor(2) as pool:
-        return 2 * size * passes / best(lambda: list(pool.map(sweep, halves)))
+        return 2 * size * passes / best_times(lambda: list(pool.map(sweep, halves)), repeats=4)[0]
 
 
 @pytest.mark.parametrize(("per_degree", "steps", "required"), [(12, 11520, 20), (38, 1600, 1)])
@@ -56,7 +52,7 @@ def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps, re
     )
     calls = [lambda: plain.run(*state, lambda t: stress, 300.0, few)]
     calls += [lambda n=n: run(steps, n) for n in (1, 2)]
-    seconds = np.min([[best(call, 1) for call in calls] for _ in range(4)], axis=0)  # in turn
+    seconds = best_times(*calls, repeats=4)
     numpy, one, two = cells * np.array([few, steps, steps]) / seconds
     limit = bandwidth(80 * cells) / BYTES_PER_CELL
     print(

@@ -3,12 +3,11 @@
 uv run --with pywkspectra pytest -m benchmark -s tests/benchmarks/test_wheeler_kiladis.py
 """
 
-import timeit
-
 import numpy as np
 import pytest
 from planted import DAY, red_sea, tropics, zonal_wave
 from threadpoolctl import threadpool_limits
+from timing import best_times
 
 from xctw.signals.segments import Segments
 
@@ -60,7 +59,6 @@ def test_agreement(monkeypatch):
 def test_speed(shape):
     _, *both = tasks(shape)
     with threadpool_limits(1):
-        times = [[timeit.timeit(task, number=1) for task in both] for _ in range(3)]
-    ours, theirs = np.min(times, axis=0)
+        ours, theirs = best_times(*both, repeats=3)
     print(f"\n{shape}: {ours:.2f} s, PyWKSpectra {theirs:.2f} s: {theirs / ours:.1f} times")
     assert ours <= theirs

@@ -13,7 +13,7 @@ from xctw.amplitudes.points import Stencil
 from xctw.coast.whereabouts import at_places
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
-from xctw.conventions.labels import check_format
+from xctw.conventions.labels import check_distinct, check_format
 from xctw.conventions.units import measures, positive_number, si_values, to_si
 
 Errors = Mapping[str, float | xr.DataArray]
@@ -60,8 +60,7 @@ class Problem:
         if not np.isfinite(surface).any():
             raise ValueError("no section has modes: their flag says why.")
         numbers = modes["mode"].values
-        if len(set(numbers)) < len(numbers):
-            raise ValueError(f"the modes {numbers.tolist()} have one twice. Select each once.")
+        check_distinct(modes)
         chosen = np.isin(numbers, _fitted(fit, numbers))
         if signal is None and not chosen.all():
             raise ValueError(f"what the unfitted modes do depends on their size. {_SIGNAL}")

@@ -142,7 +142,7 @@ def invert(
 
 def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the data, with its records on ``time``, and the modes of its sections."""
-    records = [dim for dim in data.dims if times.is_time(data, dim)]
+    records = times.time_dims(data)
     if len(records) > 1:
         raise ValueError(
             f"the instruments have several time axes, {tuple(records)}. Put them on one, with NaN "

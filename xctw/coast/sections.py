@@ -247,7 +247,7 @@ def _coords(
         "y": stations.y,
         "f": stations.f,
         "angle": sphere.angle_from_east(stations.origin, stations.alongshore),
-        "width": lines.x[np.maximum(lines.count - 1, 0)],
+        "width": lines.widths,
     }
     coords: dict[Hashable, xr.Variable] = {
         name: labelled(name, ("section",), values) for name, values in on_section.items()

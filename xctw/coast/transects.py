@@ -47,6 +47,11 @@ class Transects:
         """Which points lie before their section's end."""
         return np.arange(len(self.x)) < self.count[:, None]
 
+    @property
+    def widths(self) -> Array:
+        """The x of each section's last point."""
+        return self.x[np.maximum(self.count - 1, 0)]
+
     def sample(self, field: Array | Mask) -> Array:
         """Interpolate a 2-D field to the points."""
         values = self.weights @ field.ravel()
@@ -78,7 +83,7 @@ def cut(bathymetry: Bathymetry, sea: Mask, stations: Stations, width: float | No
 
 def doubtful_widths(transects: Transects) -> list[str]:
     """Return a note if some sections, left to find their own widths, went very far."""
-    wide = np.count_nonzero(transects.x[np.maximum(transects.count - 1, 0)] > _DOUBTFUL_WIDTH)
+    wide = np.count_nonzero(transects.widths > _DOUBTFUL_WIDTH)
     note = (
         f"{wide} of {len(transects.count)} sections run over {_DOUBTFUL_WIDTH / 1e3:.0f} km to "
         "reach the deep sea, as across a shelf sea or along a ridge, which can make mode 1 many "

@@ -104,7 +104,7 @@ class Clock:
     def of(cls, data: xr.DataArray | xr.Dataset, role: str) -> "Clock":
         """Find and check the time axis of ``data``."""
         ds = data.coords.to_dataset() if isinstance(data, xr.DataArray) else data
-        dims = [dim for dim in data.dims if times.is_time(ds, dim)]
+        dims = times.time_dims(data)
         dims = ["time"] if "time" in dims else dims
         stamps = times.coordinate(ds, dims[0]) if len(dims) == 1 else None
         if stamps is None:

@@ -65,6 +65,13 @@ def carried_coords(
     return coords
 
 
+def check_distinct(modes: xr.Dataset) -> None:
+    """Refuse a selection of modes that holds one of them twice."""
+    numbers = modes["mode"].values.ravel().tolist()
+    if len(set(numbers)) < len(numbers):
+        raise ValueError(f"the modes {numbers} repeat, with one there twice. Select each once.")
+
+
 def with_mode_axis(modes: xr.Dataset) -> xr.Dataset:
     """Return modes with a dimension ``mode``, even if one of them was selected."""
     if "mode" in modes.dims:

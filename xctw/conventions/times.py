@@ -48,6 +48,12 @@ def is_time(ds: xr.Dataset, dim: Hashable) -> bool:
     return times is not None and holds_times(times.variable)
 
 
+def time_dims(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
+    """Return the dimensions of ``data`` that count its records."""
+    ds = data.coords.to_dataset() if isinstance(data, xr.DataArray) else data
+    return [dim for dim in data.dims if is_time(ds, dim)]
+
+
 def on_one_axis(ds: xr.Dataset) -> xr.Dataset:
     """Join time axes that are the same, such as the temp_time and salt_time of ROMS's inputs."""
     axes = [dim for dim in ds.indexes if dim in ds.dims and is_time(ds, dim)]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
-from xctw.conventions.labels import check_format, with_mode_axis
+from xctw.conventions.labels import check_distinct, check_format, with_mode_axis
 from xctw.conventions.units import to_si
 from xctw.models.characteristics import Waveguide
 from xctw.signals.gaps import bridged
@@ -21,10 +21,8 @@ def checked_modes(modes: xr.Dataset) -> xr.Dataset:
     """Return ``modes`` with a dimension ``mode``, or raise if they are no modes."""
     names.require_names(modes, ("phase_speed", "mode"), "the modes", FIX)
     check_format(modes, "the modes")
-    modes = with_mode_axis(modes)
-    if np.unique(modes["mode"]).size < modes.sizes["mode"]:
-        raise ValueError(f"the modes, {modes['mode'].values}, repeat. Select each of them once.")
-    return modes
+    check_distinct(modes)
+    return with_mode_axis(modes)
 
 
 def sea_level_per_amplitude(modes: xr.Dataset) -> xr.Variable | None:

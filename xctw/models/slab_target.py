@@ -38,7 +38,7 @@ def target_for(
     conversion(target.rename("target"), "temperature")
     if not heated and "units" in target.attrs and "units" in free.attrs:
         target = in_units_of(target.where(is_real(target)).assign_attrs(target.attrs), free)
-    if not any(times.is_time(target.coords.to_dataset(), dim) for dim in target.dims):
+    if not times.time_dims(target):
         if cycle := {"month", "dayofyear", "season"} & set(target.dims) - set(free.dims):
             raise ValueError(
                 f"target is a climatology on {(dim := cycle.pop())}, and needs times. Give it "

@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions import names as naming
-from xctw.conventions import times
 from xctw.conventions.flags import Flag, Flags, mark, warn_notes
 from xctw.conventions.labels import carried_coords, labelled
 from xctw.conventions.screening import check_alongshore
 from xctw.conventions.units import measures, positive_number, to_si
 from xctw.models.alongshore import along_sections
-from xctw.models.wind_vectors import check_stress, find_components, from_vector
+from xctw.models.wind_vectors import check_stress, find_components, from_vector, steady_in_time
 from xctw.signals.series import with_time
 
 
@@ -78,7 +77,7 @@ def alongshore_stress(
             drag_coefficient=drag_coefficient,
         ).squeeze("section")
     notes: list[str] = []
-    timed = _steady_in_time(wind)
+    timed = steady_in_time(wind)
     stress, flags = at_sections(sections, timed, notes, offshore, drag_coefficient)
     stress = stress if timed is wind else stress.isel(time=0, drop=True)
     if flags.any():
@@ -88,21 +87,6 @@ def alongshore_stress(
     stress = stress if dim in stress.dims else stress.expand_dims({dim: sections.sizes[dim]}).copy()
     places = {name: c for name, c in carried_coords(sections, (dim,)).items() if c.ndim}
     return stress.assign_coords(places).transpose("time", dim, ..., missing_dims="ignore")
-
-
-def _steady_in_time(wind: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
-    """Repeat at two times a wind that has none, such as a mean or a mean for each month."""
-    if not isinstance(wind, xr.DataArray | xr.Dataset):
-        return wind
-    ds = wind.coords.to_dataset() if isinstance(wind, xr.DataArray) else wind
-    if any(times.is_time(ds, dim) for dim in wind.dims):
-        return wind
-    wind, twice = wind.drop_vars("time", errors="ignore"), np.array([0, 1], "m8[s]")
-    if isinstance(wind, xr.DataArray):
-        return wind.expand_dims(time=twice)
-    found = [naming.find(wind, key) for key in ("stress_u", "stress_v", "wind_u", "wind_v")]
-    blowing = {one.name for one in found if one is not None} | (set(wind) & {"wind_stress"})
-    return wind.assign({name: wind[name].expand_dims(time=twice) for name in blowing})
 
 
 def at_sections(

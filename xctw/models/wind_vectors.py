@@ -7,7 +7,7 @@ import xarray as xr
 
 from xctw.coast.sources.decoding import opened
 from xctw.coast.sources.positions import find_positions, is_data
-from xctw.conventions import names
+from xctw.conventions import names, times
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import si_values, to_si
@@ -32,6 +32,18 @@ def find_components(wind: xr.Dataset) -> tuple[list[xr.DataArray], str] | None:
         if east is not None and north is not None:
             return [east, north], _VECTORS[keys]
     return None
+
+
+def steady_in_time(wind: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """Repeat at two times a wind that has none, such as a mean or a mean for each month."""
+    if not isinstance(wind, xr.DataArray | xr.Dataset) or times.time_dims(wind):
+        return wind
+    wind, twice = wind.drop_vars("time", errors="ignore"), np.array([0, 1], "m8[s]")
+    if isinstance(wind, xr.DataArray):
+        return wind.expand_dims(time=twice)
+    found = [names.find(wind, key) for keys in _VECTORS for key in keys]
+    blowing = {one.name for one in found if one is not None} | (set(wind) & {"wind_stress"})
+    return wind.assign({name: wind[name].expand_dims(time=twice) for name in blowing})
 
 
 def check_stress(stress: xr.Variable) -> None:

@@ -108,7 +108,7 @@ def read_profiles(ds: xr.Dataset, n: int, bottom: Any, notes: list[str]) -> Prof
         )
     real &= (depths >= 0)[kind]
     deepest = np.where(real, depths[kind], 0).max(axis=1)
-    unsounded = (deepest >= np.nanmax(depths[kind], axis=1, initial=0)) & bool(h is None and kinds)
+    unsounded = (deepest >= np.nanmax(depths, axis=1, initial=0)[kind]) & bool(h is None and kinds)
     # The least depth of each pressure, which is in the water wherever that pressure is.
     axis = np.unique(depths.min(axis=0)) if vertical.ndim == 1 and main.ndim else None
     return Profiles(

@@ -132,7 +132,7 @@ def _in_one_piece(lon: Array, window: tuple[float, float] | None) -> Array:
 def chosen(field: xr.DataArray, choices: Mapping[str, Any]) -> dict[Hashable, Any]:
     """Return the positions, for ``isel``, of the entries asked for along each dimension."""
     positions: dict[Hashable, Any] = {}
-    timely = [dim for dim in field.dims if times.is_time(field.coords.to_dataset(), dim)]
+    timely = times.time_dims(field)
     for given, wanted in choices.items():
         dim = timely[0] if given == "time" and given not in field.dims and timely else given
         if dim not in field.dims:

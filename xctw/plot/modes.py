@@ -231,8 +231,8 @@ def at_latitude(modes: xr.Dataset, lat: float | None) -> xr.Dataset:
         away = abs(modes["lat"] - lat).compute()
         if away.min() > 1:
             raise ValueError(f"no section is within a degree of lat={lat:g}. South is negative.")
-        if away.ndim == 1 and not _runs_one_way(modes) and "y" in modes.coords:
-            side = np.sign(modes["lat"].sortby(modes["y"]).values - lat) > 0
+        if away.ndim == 1 and not _runs_one_way(modes):
+            side = modes["lat"].sortby(modes["y"]).values > lat
             if np.count_nonzero(np.diff(side)) > 1:
                 raise ValueError(f"the coast meets lat={lat:g} more than once. Choose with .isel.")
         modes = modes.isel(away.argmin(...)) if away.ndim else modes

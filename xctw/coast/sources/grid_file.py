@@ -23,7 +23,7 @@ _FIX = "Pass the run's own grid, with the same selection made in both."
 
 def with_grid(ds: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
     """Return ``ds`` with the variables of the grid file that it lacks."""
-    records = [dim for dim in grid.dims if times.is_time(grid, dim)]
+    records = times.time_dims(grid)
     grid = grid.isel(dict.fromkeys(records, 0), drop=True)
     # Some mesh files keep two-dimensional positions under the names of their dimensions.
     grid = grid.drop_vars(

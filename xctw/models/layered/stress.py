@@ -32,9 +32,7 @@ class Component:
 
     def __init__(self, data: xr.DataArray, point: int, mesh: Mesh, role: str) -> None:
         self.point, self.role = point, role
-        coords = data.coords.to_dataset()
-        varies = any(times.is_time(coords, dim) for dim in data.dims)
-        self.clock = Clock.of(data, role) if varies else None
+        self.clock = Clock.of(data, role) if times.time_dims(data) else None
         self._sampler = Sampler(data, mesh, point, role, [self.clock.dim] if self.clock else [])
         self._factor = conversion(own_units(data).rename(data.name or role), "pressure")[0]
         self._order = np.argsort(self.clock.seconds) if self.clock else np.zeros(1, dtype=np.intp)
