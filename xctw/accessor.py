@@ -4,6 +4,7 @@ import importlib
 from types import MethodType
 from typing import Any
 
+import cf_xarray  # noqa: F401  (so that result.cf works)
 import xarray as xr
 
 

@@ -1,9 +1,11 @@
 """The record of what xctw altered or could not do, section by section."""
 
+import contextlib
 import enum
 import sys
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 Flags = NDArray[np.int32]
+
+# The doubts that the running call has not yet warned of.
+_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class Flag(enum.IntFlag):
@@ -143,11 +148,38 @@ def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:
     warn_notes(call, [*parts, *notes], " The variable `flag` says where." if parts else "")
 
 
+@contextlib.contextmanager
+def gathered_doubts() -> Iterator[list[str]]:
+    """Keep the doubts raised within, so that they can join the call's one warning."""
+    doubts: list[str] = []
+    token = _DOUBTS.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _DOUBTS.reset(token)
+
+
+def doubt(note: str) -> None:
+    """Say that a number may be wrong, and what to do. This joins the running call's warning."""
+    doubts = _DOUBTS.get()
+    if doubts is None:
+        _warn(f"{note}.")
+    else:
+        doubts.append(note)
+
+
 def warn_notes(call: str, notes: Sequence[str], ending: str = "") -> None:
-    """Give the notes of one call in one warning, at the user's own line, if there are any."""
-    if not notes:
-        return
+    """Give the notes and doubts of one call in one warning, if there are any."""
+    doubts = _DOUBTS.get() or []
+    notes = list(dict.fromkeys([*notes, *doubts]))
+    doubts.clear()
+    if notes:
+        _warn(f"{call}(): {'; '.join(notes)}.{ending}")
+
+
+def _warn(message: str) -> None:
+    """Warn at the user's own line."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("xctw."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(f"{call}(): {'; '.join(notes)}.{ending}", FlagWarning, stacklevel=level)
+    warnings.warn(message, FlagWarning, stacklevel=level)

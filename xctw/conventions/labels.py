@@ -26,6 +26,16 @@ def labelled(label: str, dims: Sequence[Hashable], data: Any, **attrs: str | int
     return xr.Variable(dims, data, {"units": units, "long_name": long_name, **attrs})
 
 
+def units_of(variable: xr.DataArray | xr.Variable, default: str = "") -> str:
+    """Return the units of a variable as they are written, to label what is made from it."""
+    return str(variable.attrs.get("units") or default)
+
+
+def title_of(variable: xr.DataArray, default: str = "") -> str:
+    """Return the long name of a variable, or else its name, to label what is made from it."""
+    return str(variable.attrs.get("long_name") or variable.name or default)
+
+
 def squared(units: object) -> str:
     """Return the square of ``units``."""
     return "1" if str(units) == "1" else f"{units}2" if str(units).isalpha() else f"({units})2"
