@@ -8,7 +8,14 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask
-from xctw.conventions.labels import carried_coords, check_format, labelled, result_attrs, squared
+from xctw.conventions.labels import (
+    carried_coords,
+    check_format,
+    labelled,
+    result_attrs,
+    squared,
+    units_of,
+)
 from xctw.eof.anomalies import Anomalies
 from xctw.eof.inputs import EofVariable
 
@@ -215,7 +222,7 @@ def amplitudes_and_structures(ds: xr.Dataset) -> tuple[xr.Variable, dict[str, xr
             source = f"scale_{name}"
             names.require_names(ds, (source,), "the EOFs", fix)
             structure = structure * ds[source].variable
-        units = ds[source].attrs.get("units", "1")
+        units = units_of(ds[source], "1")
         structures[name] = _variable(
             structure.dims, structure.data, units, f"anomaly of {name} in the EOFs"
         )

@@ -1,12 +1,17 @@
-"""What the figures share: axes, labels and the colours of the modes."""
+"""What the figures share: axes, labels and the colours of the modes.
+
+Any words that come from the user's data go through `as_text` before Matplotlib sees them, and into
+a legend by `legend`.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -14,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from xctw.conventions.clock import Span, span
+from xctw.conventions.labels import units_of
 from xctw.conventions.units import to_si
 from xctw.geometry import longitudes
 from xctw.signals.axes import geographic_name
@@ -23,6 +29,35 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 #: The most panels in a row.
 COLUMNS = 4
 _MOST_ENTRIES = 12
+_TEX_ESCAPES = str.maketrans(
+    {sign: f"\\{sign}" for sign in "$%&#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+)
+
+
+def as_text(words: object) -> str:
+    """Return ``words`` in the form that Matplotlib draws letter for letter.
+
+    It would take what lies between two dollar signs for a formula. The signs are escaped, because
+    switching formulas off would also spoil the ticks of a logarithmic axis.
+    """
+    if plt.rcParams["text.usetex"]:
+        return str(words).translate(_TEX_ESCAPES)
+    return str(words).replace("$", r"\$") if plt.rcParams["text.parse_math"] else str(words)
+
+
+def capitalised(words: object) -> str:
+    """Return ``words`` with a capital first, and the other letters as they were written."""
+    return str(words)[:1].upper() + str(words)[1:]
+
+
+def legend(ax: Axes, entries: Sequence[Artist], **style: Any) -> None:
+    """Add a legend of what was labelled on ``ax`` before, and of ``entries``.
+
+    Left to find them itself, Matplotlib skips any whose label begins with an underscore.
+    """
+    earlier = [one for one in ax.get_legend_handles_labels()[0] if one not in entries]
+    ax.legend(handles=[*earlier, *entries], fontsize="small", **style)
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
@@ -135,8 +170,8 @@ def time_axis(time: xr.DataArray) -> tuple[np.ndarray, str]:
         return values / np.timedelta64(1, "D"), "Time (days)"
     if values.dtype.kind == "O":  # a model calendar
         days = [(value - values[0]).total_seconds() / 86400 for value in values]
-        return np.array(days), f"Days since {values[0]}"
-    return values, f"Time ({time.attrs['units']})" if "units" in time.attrs else "Time"
+        return np.array(days), as_text(f"Days since {values[0]}")
+    return values, as_text(f"Time ({units})") if (units := units_of(time)) else "Time"
 
 
 def date_ticks(axis: Axis, time: np.ndarray) -> None:
@@ -170,13 +205,13 @@ def labelled_entries(data: xr.Dataset, name: str, along: str) -> list[tuple[str,
             f"this figure shows up to {_MOST_ENTRIES} entries of one dimension besides {along}, "
             f"and there are {dict(data[name].sizes)}. Choose some, as in .isel({dim}=[0, 1])."
         )
-    units = data[dim].attrs.get("units", "1")
+    units = units_of(data[dim], "1")
     parts = [data.isel({dim: k}) for k in range(data.sizes[dim])]
     values = [
         f"{value:.4g}" if data[dim].dtype.kind == "f" else value for value in data[dim].values
     ]
     labels = [
-        f"{str(dim).capitalize()} {value}" if units == "1" else f"{value} {units}"
+        as_text(f"{capitalised(dim)} {value}" if units == "1" else f"{value} {units}")
         for value in values
     ]
     return list(zip(labels, parts, strict=True))

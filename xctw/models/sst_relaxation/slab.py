@@ -21,7 +21,7 @@ import xarray as xr
 from xctw.conventions.clock import Lattice, Span, in_words
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
-from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, units_of
 from xctw.conventions.names import attribute
 from xctw.conventions.units import conversion
 from xctw.models.sst_relaxation.roots import error_eigenvalues, stabilising_factor
@@ -121,7 +121,7 @@ def relaxed_slab(
         _check_heating_labels(forcing)
 
     target, notes = target_for(target, forcing, clock, heated=heated)
-    units = (target if heated else forcing).attrs.get("units") or "degC"
+    units = units_of(target if heated else forcing, "degC")
     aligned = _align_inputs(forcing, role, target, options, notes)
     forcing, target = aligned[:2]
     option_values = [option.variable.to_base_variable() for option in aligned[2:]]

@@ -9,7 +9,7 @@ from xctw.amplitudes.matching import on_same_sections
 from xctw.conventions import names
 from xctw.conventions.units import positive_number, to_si
 from xctw.moorings.sites import ArrayLayout
-from xctw.plot.common import by_mode, one_panel, only_dims
+from xctw.plot.common import as_text, by_mode, one_panel, only_dims
 
 _STYLES = {
     "sea_level": ("v", "gold", "Sea level"),
@@ -116,5 +116,5 @@ def _errors(instruments: xr.Dataset) -> str:
         return ""
     errors = only_dims(instruments["relative_error" if relative else "sea_level_error"], "mode")
     parts = (f"{float(e):.0%}" if relative else f"{1e3 * float(e):.1f} mm" for e in errors)
-    numbers = ", ".join(str(number) for number in errors["mode"].values)
+    numbers = ", ".join(as_text(number) for number in errors["mode"].values)
     return f"Expected error of mode{'s' * (len(errors) > 1)} {numbers}: {', '.join(parts)}"

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from xarray.plot.utils import label_from_attrs
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array
+from xctw.conventions.labels import title_of, units_of
 from xctw.geometry import longitudes, sphere
 from xctw.geometry.place import Box
-from xctw.plot.common import degree_ticks, one_panel, only_dims
+from xctw.plot.common import as_text, degree_ticks, one_panel, only_dims
 from xctw.reading.source import Source, positions_of
 from xctw.reading.variables.decoding import opened
 
@@ -203,7 +203,8 @@ def _values_along_coast(sections: xr.Dataset, color: str | xr.DataArray) -> tupl
         names.require_names(sections, (color,), "the sections", fix)
         color = sections[color]
     color = color.isel(mode=0, mode_in=0, missing_dims="ignore")
-    label = label_from_attrs(color).replace("\n", " ")
+    units = units_of(color)
+    label = as_text(title_of(color) + (f" [{units}]" if units else ""))
     if "mode" in color.coords:
         label = f"Mode {int(color['mode'])}: {label}"
     along = sections["angle"]

@@ -11,9 +11,10 @@ import xarray as xr
 from xctw.conventions import names, times
 from xctw.conventions.clock import span
 from xctw.conventions.constants import DAY, Array, Index
+from xctw.conventions.labels import units_of
 from xctw.conventions.units import si_values
 from xctw.geometry import longitudes
-from xctw.plot.common import only_dims
+from xctw.plot.common import capitalised, only_dims
 
 Window = slice | tuple[float, float] | None
 
@@ -191,14 +192,14 @@ def _date(coord: xr.DataArray, entry: Any) -> Any:
 
 def _unit_of_time(coord: xr.DataArray) -> float | None:
     try:
-        return span("units", f"1 {names.attribute(coord, 'units')}")
+        return span("units", f"1 {units_of(coord).strip().lower()}")
     except ValueError:
         return None
 
 
 def frame_titles(coord: xr.DataArray) -> list[str]:
     """Write each value of a coordinate as the title of a panel."""
-    values, name = np.atleast_1d(coord.values), str(coord.name).replace("_", " ").capitalize()
+    values, name = np.atleast_1d(coord.values), capitalised(str(coord.name).replace("_", " "))
     if coord.dtype.kind == "M" or hasattr(values[0], "calendar"):
         stamps = [str(value).replace("T", " ")[:16] for value in values]
         daily = all(stamp[10:] in ("", " 00:00") for stamp in stamps)
@@ -210,6 +211,6 @@ def frame_titles(coord: xr.DataArray) -> list[str]:
             return [f"Day {round(day, 3):g}" for day in days]
         spans = [(day, "day") if abs(day) >= 1 else (24 * day, "hour") for day in days]
         return [f"{name} {size:.4g} {word}{'s' * int(size != 1)}" for size, word in spans]
-    units = coord.attrs.get("units", "1")
+    units = units_of(coord, "1")
     words = [f"{value:g}" if coord.dtype.kind == "f" else str(value) for value in values]
     return [f"{name} {word}" + ("" if units == "1" else f" {units}") for word in words]

@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import maximum_filter
 
 from xctw.conventions.constants import Array
+from xctw.conventions.labels import title_of, units_of
 from xctw.conventions.units import in_units_of, positive_number
-from xctw.plot.common import degree_ticks
+from xctw.plot.common import as_text, capitalised, degree_ticks
 from xctw.plot.fields.frames import MapPlane, Window, chosen_frames, frame_titles
 
 Limit = float | tuple[float, float] | None
@@ -78,17 +79,17 @@ class Maps:
                 f"{high:g}. Make it larger, or narrow the range with limit=."
             )
         shades = plt.get_cmap(cmap or ("RdBu_r" if low == -high else "viridis"))
-        name, units = str(field.attrs.get("long_name", field.name or "")), field.attrs.get("units")
-        name = name[:1].upper() + name[1:] if name[1:2].isalpha() else name  # a symbol stays as is
+        name, units = title_of(field), units_of(field, "1")
+        name = capitalised(name) if name[1:2].isalpha() else name  # a symbol stays as is
         return cls(
             plane,
             values,
-            _titles(field, dim),
-            name + ("" if units in (None, "", "1") else f" ({units})"),
+            [as_text(title) for title in _titles(field, dim)],
+            as_text(name if units == "1" else f"{name} ({units})"),
             ScalarMappable(Normalize(low, high), shades),
             interval,
             np.array(np.broadcast_arrays(values, *vector)[1:]) if vector else None,
-            arrows[0].attrs.get("units", "") if arrows else "",
+            as_text(units_of(arrows[0])) if arrows else "",
         )
 
     @property

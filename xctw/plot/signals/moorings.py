@@ -10,7 +10,15 @@ from matplotlib.figure import Figure
 
 from xctw.conventions import names
 from xctw.conventions.units import to_si
-from xctw.plot.common import by_mode, date_ticks, labelled_entries, one_panel, only_dims, time_axis
+from xctw.plot.common import (
+    as_text,
+    by_mode,
+    date_ticks,
+    labelled_entries,
+    one_panel,
+    only_dims,
+    time_axis,
+)
 from xctw.signals.series import with_time
 from xctw.signals.vectors import components
 
@@ -124,7 +132,7 @@ def sticks(ds: xr.Dataset, u: str = "u", v: str = "v", *, ax: Axes | None = None
             **style,
         )
     key = float(f"{longest / 2:.1g}")
-    label = f"{key:g} {units if units != '1' else ''}"
+    label = f"{key:g} {as_text(units) if units != '1' else ''}"
     place = ax.get_yaxis_transform()
     ax.plot([0.985, 0.985], [0.3, 0.3 + 0.8 * key / longest], "k", transform=place)
     ax.text(0.975, 0.55, label, ha="right", fontsize="small", transform=place)

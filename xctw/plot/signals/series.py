@@ -12,13 +12,16 @@ from matplotlib.ticker import MaxNLocator
 from xctw.conventions import names
 from xctw.conventions.clock import Clock
 from xctw.conventions.constants import EARTH_RADIUS, Array
+from xctw.conventions.labels import title_of, units_of
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number, si_values
 from xctw.geometry import longitudes
 from xctw.plot.common import (
     COLUMNS,
     alongshore_axis,
+    as_text,
     by_mode,
+    capitalised,
     date_ticks,
     mode_panels,
     only_dims,
@@ -100,14 +103,14 @@ def hovmoller(
             rasterized=True,
         )
         bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
-        name, units = _name(series), series.attrs.get("units")
-        bar.set_label(f"{name[:1].upper()}{name[1:]}" + (f" ({units})" if units else ""))
+        name, units = capitalised(title_of(series)), units_of(series)
+        bar.set_label(as_text(f"{name} ({units})" if units else name))
         bar.ax.locator_params(nbins=4)
         axis.set(xlabel=label, ylabel=time_label if k % COLUMNS == 0 else "", facecolor="0.7")
         axis.set(xlim=axis.get_xlim(), ylim=axis.get_ylim())  # lines must not widen the view
         if contours is not None:
             said = _contours(axis, contours, field, place, along, interval)
-            bar.set_label(f"{bar.ax.get_xlabel()}\n{said}")
+            bar.set_label(f"{bar.ax.get_xlabel()}\n{as_text(said)}")
         if (line := speeds[k]) is not None:
             _speed_line(axis, field, place, metres, *line)
         if ticks:
@@ -122,10 +125,6 @@ def _usual_axis(series: xr.DataArray) -> str:
     lines = [key for key, name in found.items() if name and series[name].size > 1]
     coastal = "y" in series.coords and series["y"].size > 1
     return "y" if coastal or not lines else lines[0]
-
-
-def _name(series: xr.DataArray) -> str:
-    return str(series.attrs.get("long_name", series.name or ""))
 
 
 def _usual_size(values: Array) -> float:
@@ -201,8 +200,8 @@ def _contours(
     if steps.any():
         time, levels = _on_axis(theirs.seconds, field), interval * steps[steps != 0]
         ax.contour(at, time, lines.values, levels, colors="k", linewidths=0.5)
-    units = second.attrs.get("units", "")
-    return f"Lines: {_name(second) or 'second field'}, every {interval:g} {units}".rstrip()
+    name, units = title_of(second, "second field"), units_of(second)
+    return f"Lines: {name}, every {interval:g} {units}".rstrip()
 
 
 def _speed_of(speed: Any, field: xr.DataArray) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xctw.conventions import names
-from xctw.plot.common import alongshore_axis, one_panel
+from xctw.plot.common import alongshore_axis, as_text, capitalised, legend, one_panel
 
 _CORRELATIONS = np.array([0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 _MARKERS = "osD^vP*X"
@@ -59,6 +59,7 @@ def taylor(skill: xr.Dataset, *, along: str | None = None, ax: Axes | None = Non
     x, y = ratio * r, ratio * np.sqrt(1 - r**2)
     position, label, ticks = alongshore_axis(skill, along) if along else (None, "", None)
     group = next((dim for dim in r.dims if position is None or dim not in position.dims), None)
+    entries = []
     for k in range(r.sizes.get(group, 1)):
         at = {} if group is None else {group: k}
         colour = f"C{k}" if position is None else position.broadcast_like(x[at]).values.ravel()
@@ -72,12 +73,13 @@ def taylor(skill: xr.Dataset, *, along: str | None = None, ax: Axes | None = Non
             marker=_MARKERS[k % len(_MARKERS)],
             edgecolors="k",
             linewidths=0.3,
-            label=group and f"{str(group).capitalize()} {r[group].values[k]}",
+            label=None if group is None else as_text(f"{capitalised(group)} {r[group].values[k]}"),
         )
+        entries.append(points)
     if position is not None:
         figure.colorbar(points, ax=ax, label=label, format=ticks, shrink=0.8, pad=0.1)
     if group is not None:
-        ax.legend(loc="upper right", bbox_to_anchor=(1.12, 1.08), frameon=False, fontsize="small")
+        legend(ax, entries, loc="upper right", bbox_to_anchor=(1.12, 1.08), frameon=False)
     return figure
 
 

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from xctw.conventions import names
 from xctw.conventions.clock import Span
 from xctw.conventions.constants import DAY
-from xctw.plot.common import labelled_entries, one_panel, without_short_periods
+from xctw.conventions.labels import units_of
+from xctw.plot.common import as_text, labelled_entries, legend, one_panel, without_short_periods
 
 _CYCLES_A_DAY = DAY / (2 * np.pi)
 _FREQUENCY = "Frequency (cycles a day)"
@@ -42,13 +43,15 @@ def spectrum(result: xr.Dataset, *, shortest: Span | None = None, ax: Axes | Non
     needed = ("power", "power_lower", "power_upper", "frequency")
     names.require_names(result, needed, "the Dataset", "Draw the result of da.ctw.spectrum().")
     figure, ax = one_panel(ax, (6, 4))
+    entries = []
     for label, cycles, part in _lines(result, shortest):
         (line,) = ax.loglog(cycles, part["power"] / _CYCLES_A_DAY, label=label)
+        entries.append(line)
         low, high = (part[name] / _CYCLES_A_DAY for name in needed[1:3])
         ax.fill_between(cycles, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     ax.set(xlabel=_FREQUENCY, ylabel=_power_label(result["power"]))
     if label:
-        ax.legend(fontsize="small")
+        legend(ax, entries)
     return figure
 
 
@@ -82,16 +85,20 @@ def coherence(result: xr.Dataset, *, shortest: Span | None = None) -> Figure:
     )
     spacing = _CYCLES_A_DAY * float(result["frequency"].min())
     scaled = {name: result[name] / result[name].sum("frequency") / spacing for name in needed[-2:]}
+    entries = []
     for k, (label, cycles, part) in enumerate(_lines(result.assign(scaled), shortest)):
-        top.semilogy(cycles, part["power"], f"C{k}", label=label or "Series")
-        top.semilogy(cycles, part["reference_power"], "k--", label="" if k else "Reference")
+        entries += top.semilogy(cycles, part["power"], f"C{k}", label=label or "Series")
+        dashed = top.semilogy(
+            cycles, part["reference_power"], "k--", label="" if k else "Reference"
+        )
+        entries += [] if k else dashed
         middle.plot(cycles, part["coherence"], f"C{k}")
         middle.axhline(float(part["threshold"]), color="k", linestyle=":", linewidth=1)
         shown = (part["coherence"] > part["threshold"]).values
         phase, error = (np.degrees(part[name].values[shown]) for name in needed[1:3])
         bottom.errorbar(cycles[shown], phase, error, fmt=f"C{k}o", markersize=4, linewidth=1)
     top.set_ylabel("Power / variance (days)")
-    top.legend(fontsize="small")
+    legend(top, entries)
     middle.set(ylabel="Squared coherence", ylim=(0, 1.02))
     bottom.set(ylabel="Phase lag (°)", ylim=(-190, 190), yticks=range(-180, 181, 90))
     bottom.set(xlabel=_FREQUENCY, xlim=(0, None))
@@ -109,5 +116,5 @@ def _lines(
 
 
 def _power_label(power: xr.DataArray) -> str:
-    units = power.attrs.get("units", "1").removesuffix(" / (rad s-1)")
+    units = as_text(units_of(power, "1").removesuffix(" / (rad s-1)"))
     return f"Power ({'' if units == '1' else units + ' '}per cycle a day)"

@@ -13,6 +13,7 @@ from xctw.plot.common import (
     alongshore_axis,
     by_mode,
     labelled_entries,
+    legend,
     mode_panels,
     one_panel,
     only_dims,
@@ -103,13 +104,15 @@ def _shifts(result: xr.Dataset, ax: Axes | None) -> Figure:
 def _curves(result: xr.Dataset, ax: Axes | None) -> Figure:
     figure, ax = one_panel(ax, (6, 3.6))
     days = result["lag"].values / DAY
+    entries = []
     for label, part in labelled_entries(result, "correlation", "lag"):
         (line,) = ax.plot(days, part["correlation"], label=label)
+        entries.append(line)
         ax.plot(days, part["threshold"], ":", days, -part["threshold"], ":", color=line.get_color())
     ax.set(xlabel="Lag (days)", ylabel="Correlation", ylim=(-1, 1))
     ax.grid(alpha=0.3)
     if label:
-        ax.legend(fontsize="small")
+        legend(ax, entries)
     return figure
 
 

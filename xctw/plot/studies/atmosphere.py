@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 
 from xctw.conventions import names
 from xctw.conventions.clock import Clock, span
+from xctw.conventions.labels import units_of
 from xctw.conventions.parameters import positions
 from xctw.conventions.units import to_si
-from xctw.plot.common import alongshore_axis, by_mode, only_dims
+from xctw.plot.common import alongshore_axis, as_text, by_mode, only_dims
 from xctw.theory.atmosphere.inputs import at_wall
 
 _STEP_TITLES = {"pressure": "P", "u": "U", "v": "V", "w": "W"}
@@ -156,11 +157,11 @@ def layers(waves: xr.Dataset, *, time: Any = None) -> Figure:
     )
     for k, name in enumerate(_time_labels(waves["time"])):
         lines = axes[0].plot(place[order], heights[k].T, color=f"C{k}")
-        lines[0].set_label(name)
+        lines[0].set_label(as_text(name))
         for axis, wind in zip(axes[1:], winds[k], strict=True):
             axis.plot(place[order], wind, color=f"C{k}")
     for axis, layer in zip(axes[1:], waves["layer"].values, strict=True):
-        axis.set_ylabel(f"v in layer {layer} (m/s)")
+        axis.set_ylabel(f"v in layer {as_text(layer)} (m/s)")
         axis.sharey(axes[1])
     for axis in axes:
         axis.grid(alpha=0.3)
@@ -212,4 +213,4 @@ def _time_labels(time: xr.DataArray) -> list[str]:
         return [f"{s:.0f} s ({s / 3600:.1f} h)" for s in time.values / np.timedelta64(1, "s")]
     if time.dtype.kind in "MO":
         return [str(value)[:16].replace("T", " ") for value in time.values]
-    return [f"{value:g} {time.attrs.get('units', 's')}" for value in time.values]
+    return [f"{value:g} {units_of(time, 's')}" for value in time.values]

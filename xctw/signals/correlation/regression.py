@@ -22,7 +22,7 @@ from scipy import special
 
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.flags import warn_notes
-from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.labels import labelled, result_attrs, units_of
 from xctw.conventions.screening import is_real
 from xctw.conventions.units import measures
 from xctw.signals.common_grid import check_aligned, on_one_grid
@@ -130,7 +130,7 @@ def regression(
     warn_notes("regression", time_notes + grid_notes)
 
     units = dict.fromkeys(("slope", "slope_error", "slope_margin"), _slope_units(series, reference))
-    units |= dict.fromkeys(("intercept", "intercept_error"), series.attrs.get("units", "1"))
+    units |= dict.fromkeys(("intercept", "intercept_error"), units_of(series, "1"))
     variables = {
         name: labelled(label, dims, fit[name].transpose(*dims).data, units=units.get(name, "1"))
         for name, label in _LABELS.items()
@@ -183,7 +183,7 @@ def _slope_units(series: xr.DataArray, reference: xr.DataArray) -> str:
 
 
 def _units_of_change(series: xr.DataArray) -> str:
-    return "K" if measures(series, "temperature") else str(series.attrs.get("units") or "1")
+    return "K" if measures(series, "temperature") else units_of(series, "1")
 
 
 class _Sums(NamedTuple):

@@ -20,7 +20,7 @@ from scipy import fft
 from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.flags import warn_notes
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared, units_of
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import whole_number
 from xctw.signals.axes import Axis, travel_axis
@@ -181,7 +181,7 @@ class _Spectrum:
 
 def density_units(series: xr.DataArray) -> str:
     """Return the units of the power of ``series`` by wavenumber and frequency."""
-    return f"{squared(series.attrs.get('units', '1'))} / (rad m-1) / (rad s-1)"
+    return f"{squared(units_of(series, '1'))} / (rad m-1) / (rad s-1)"
 
 
 def taper_of(axis: Axis) -> Array:

@@ -25,7 +25,7 @@ from scipy import special
 from xctw.conventions.clock import Span, in_words
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared, units_of
 from xctw.conventions.screening import without_fills
 from xctw.signals.common_grid import at_same_places
 from xctw.signals.gaps import fill_gaps_cubic, with_gaps_of
@@ -190,7 +190,7 @@ def coherence(
 
     dims = pair.dims
     spectral_dims = (*dims, "frequency")
-    gain_units = f"{series.attrs.get('units', '1')} / ({reference.attrs.get('units', '1')})"
+    gain_units = f"{units_of(series, '1')} / ({units_of(reference, '1')})"
     variables = {
         "coherence": labelled("coherence", spectral_dims, gamma_squared),
         "phase": labelled("phase lag", spectral_dims, with_gaps_of(np.angle(s_xy), sin_error)),
@@ -213,7 +213,7 @@ def coherence(
 def _labelled_density(
     dims: Sequence[Hashable], power: Array, series: xr.DataArray, long_name: str
 ) -> xr.Variable:
-    units = f"{squared(series.attrs.get('units', '1'))} / (rad s-1)"
+    units = f"{squared(units_of(series, '1'))} / (rad s-1)"
     return xr.Variable((*dims, "frequency"), power, {"units": units, "long_name": long_name})
 
 
