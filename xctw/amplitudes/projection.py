@@ -36,6 +36,7 @@ from xctw.conventions.labels import (
     carried_coords,
     labelled,
     result_attrs,
+    with_main_coordinates,
 )
 from xctw.conventions.units import si_values, to_si
 
@@ -255,7 +256,7 @@ def _as_dataset(
     }
     coords = carried_coords(modes.drop_vars("mode_in", errors="ignore"), amplitude.dims)
     coords |= carried_coords(sections, amplitude.dims)
-    return xr.Dataset(variables, coords, result_attrs("amplitudes"))
+    return with_main_coordinates(xr.Dataset(variables, coords, result_attrs("amplitudes")))
 
 
 def _check_has_pressure(sections: xr.Dataset) -> None:

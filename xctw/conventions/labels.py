@@ -1,4 +1,4 @@
-"""Units and long names of everything that xctw returns."""
+"""Units, long names and CF standard names of everything that xctw returns."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import xarray as xr
 
 from xctw._version import __version__
 from xctw.conventions.vocabulary import LABELS, core
+from xctw.conventions.vocabulary.standard_names import STANDARD_NAMES
 
 #: Raised when a saved result would need migrating to be read.
 FORMAT_VERSION = 1
@@ -16,14 +17,59 @@ FORMAT_VERSION = 1
 UNCHUNKED_SOURCE = "xctw_unchunked_source"
 #: The global attribute that says why a model's sections have no pressure.
 NO_PRESSURE = "no_pressure"
+_POSITIVE = {"depth": "down", "level_depth": "down", "air height": "up"}
+# Coordinates that cf_xarray cannot tell from another, each with the one that it should find.
+_SECONDARY = {
+    "point_lon": "lon",
+    "point_lat": "lat",
+    "guide_lon": "lon",
+    "guide_lat": "lat",
+    "level_depth": "depth",
+}
 
 
 def labelled(label: str, dims: Sequence[Hashable], data: Any, **attrs: str | int) -> xr.Variable:
-    """Wrap ``data`` with the units and long name listed under ``label``."""
+    """Wrap ``data`` with the units, long name and any standard name listed under ``label``.
+
+    Other units or another long name in ``attrs`` make it another quantity, with no standard name.
+    """
     units, long_name = LABELS[label]
-    if label in ("depth", "level_depth"):
-        attrs["positive"] = "down"
+    if label in _POSITIVE:
+        attrs["positive"] = _POSITIVE[label]
+    if label in STANDARD_NAMES and not attrs.keys() & {"units", "long_name"}:
+        attrs.setdefault("standard_name", STANDARD_NAMES[label])
     return xr.Variable(dims, data, {"units": units, "long_name": long_name, **attrs})
+
+
+def as_time_axis(time: xr.Variable) -> xr.Variable:
+    """Return a copy of ``time`` that CF knows for the axis of time.
+
+    Only dates get the standard name, since CF's time counts from a date and a span does not.
+    """
+    attrs = {"long_name": "time", "axis": "T"}
+    is_cftime = time.dtype.kind == "O" and time.size and hasattr(time.values.flat[0], "calendar")
+    if time.dtype.kind == "M" or is_cftime or " since " in units_of(time):
+        attrs["standard_name"] = "time"
+    time = time.copy(deep=False)
+    time.attrs = attrs | time.attrs
+    return time
+
+
+def with_main_coordinates(result: xr.Dataset) -> xr.Dataset:
+    """Tell cf_xarray which latitude, longitude and depth are those of ``result``, and return it.
+
+    It takes every coordinate in degrees north for the latitude, unless ``coordinates`` lists those
+    to search. That goes in the encoding, which is where xarray keeps it. A file keeps the list of
+    each variable, but xarray does not read back that of a Dataset.
+    """
+    owners: list[tuple[dict, Sequence[Hashable]]] = [(result.encoding, list(result.dims))]
+    owners += [(result.variables[name].encoding, v.dims) for name, v in result.data_vars.items()]
+    for encoding, dims in owners:
+        own = [str(name) for name, c in result.coords.items() if set(c.dims) <= set(dims)]
+        main = [name for name in own if _SECONDARY.get(name) not in own]
+        if main != own:
+            encoding["coordinates"] = " ".join(name for name in main if name not in dims)
+    return result
 
 
 def units_of(variable: xr.DataArray | xr.Variable, default: str = "") -> str:
@@ -70,9 +116,16 @@ def carried_coords(
             variable = coord.variable.to_base_variable().compute().copy()
             variable.encoding = {k: v for k, v in coord.encoding.items() if k == "calendar"}
             if name in core.LABELS and "units" not in variable.attrs:
-                variable.attrs = labelled(str(name), (), 0).attrs | variable.attrs
-            coords[name] = variable
+                variable.attrs = (
+                    labelled(str(name), (), 0, **_own_title(coord)).attrs | variable.attrs
+                )
+            coords[name] = as_time_axis(variable) if name == "time" else variable
     return coords
+
+
+def _own_title(coord: xr.DataArray) -> dict[str, str]:
+    """Return the user's long name, if any: their ``f`` or ``h`` may then be another quantity."""
+    return {"long_name": title_of(coord)} if "long_name" in coord.attrs else {}
 
 
 def check_distinct(modes: xr.Dataset) -> None:

@@ -32,7 +32,7 @@ from xctw.compute.progress import bar
 from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_main_coordinates
 from xctw.conventions.screening import check_alongshore
 from xctw.conventions.units import si_values
 from xctw.geometry.same_place import distances_between, place_labels
@@ -268,4 +268,4 @@ def _as_dataset(
     ]
     coords = carried_coords(modes.drop_vars("mode_in", errors="ignore"), dims)
     coords |= carried_coords(data.drop_vars(instrument_coords), dims)
-    return xr.Dataset(variables, coords, result_attrs("amplitudes"))
+    return with_main_coordinates(xr.Dataset(variables, coords, result_attrs("amplitudes")))

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xctw.conventions import times
 from xctw.conventions.constants import Index
-from xctw.conventions.labels import NO_PRESSURE, labelled, level_coordinate
+from xctw.conventions.labels import NO_PRESSURE, as_time_axis, labelled, level_coordinate
 from xctw.reading.source import Source
 from xctw.reading.variables.dimensions import Field, Lacking
 from xctw.sections.coast.stations import Stations
@@ -153,7 +153,7 @@ def _time_axis(time: xr.DataArray) -> xr.Variable:
     """Return the Dataset's times on a dimension ``time``, with only what is needed to read them."""
     attrs = {k: v for k, v in time.attrs.items() if k in ("units", "calendar")}
     encoding = {k: v for k, v in time.encoding.items() if k == "calendar"}
-    return xr.Variable("time", time.values, attrs | {"long_name": "time"}, encoding)
+    return as_time_axis(xr.Variable("time", time.values, attrs, encoding))
 
 
 def _offshore_cells(source: Source, transects: Transects, offshore_index: Index) -> Index:

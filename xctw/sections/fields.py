@@ -161,7 +161,11 @@ class Sampling:
             except Lacking as lack:
                 self.source.layout.note(f"the {name} is left out: {lack}")
         dims = ("time", "section", "x", "level")
-        fields = {name: labelled(name, dims[: array.ndim], array) for name, array in data.items()}
+        labels = {"sea_level": "sampled sea level"}  # the model's own, with its time mean
+        fields = {
+            name: labelled(labels.get(name, name), dims[: array.ndim], array)
+            for name, array in data.items()
+        }
         return {name: v if self.time else v.isel(time=0) for name, v in fields.items()}
 
     def unrotated(self, component: staggering.Component, reach: Index | None = None) -> da.Array:

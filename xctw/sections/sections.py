@@ -20,7 +20,7 @@ import xarray as xr
 
 from xctw.conventions.constants import EQUATORIAL_BAND, Array, coriolis
 from xctw.conventions.flags import Flag, Flags, flag_variable, mark, warn_once
-from xctw.conventions.labels import UNCHUNKED_SOURCE, labelled, result_attrs
+from xctw.conventions.labels import UNCHUNKED_SOURCE, labelled, result_attrs, with_main_coordinates
 from xctw.conventions.names import with_names
 from xctw.conventions.units import positive_number
 from xctw.geometry import sphere
@@ -245,7 +245,7 @@ def sections(
         attrs["notes"] = "; ".join(notes)
     coords = _horizontal_coords(geometry)
     coords["depth"] = labelled("depth", ("depth",), offshore.depth)
-    result = _as_dataset(h, flags, stratification, fields, coords, attrs)
+    result = with_main_coordinates(_as_dataset(h, flags, stratification, fields, coords, attrs))
     if "pressure" in result and all(v.chunks is None for v in ds.variables.values()):
         result["pressure"].encoding[UNCHUNKED_SOURCE] = 1
     section_flags = np.bitwise_or.reduce(result["flag"].values.reshape(len(h), -1), axis=1)

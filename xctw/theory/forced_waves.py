@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from xctw.conventions import names
 from xctw.conventions.clock import Clock, Span, span
 from xctw.conventions.constants import DENSITY
-from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.labels import as_time_axis, carried_coords, labelled, result_attrs
 from xctw.conventions.units import positive_number, to_si, true_or_false
 
 # A wind within this fraction of a wave's speed is resonant with it.
@@ -125,7 +125,7 @@ def forced_response(
         fields["u_return"] = tau / (DENSITY * abs(float(modes["f"])) * h)  # (A39b)
     variables = {name: labelled(name, field.dims, field.values) for name, field in fields.items()}
     coords = carried_coords(modes, [dim for field in fields.values() for dim in field.dims])
-    coords |= {"time": times["time"].variable, "y": alongshore}
+    coords |= {"time": as_time_axis(times["time"].variable), "y": alongshore}
     result = xr.Dataset(variables, coords, result_attrs("forced response"))
     return result.transpose("time", "y", "mode", ..., missing_dims="ignore")
 

@@ -1,6 +1,6 @@
 """The units and long name of every label, in one table for each subject.
 
-Start with `core`, which has the labels of the main path.
+Start with `core`, which has the labels of the main path. `standard_names` has CF's names.
 """
 
 from xctw.conventions.vocabulary import (

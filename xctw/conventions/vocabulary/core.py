@@ -31,6 +31,7 @@ LABELS = {
     "u": ("m s-1", "offshore current"),
     "v": ("m s-1", "alongshore current"),
     "sea_level": ("m", "sea level"),
+    "sampled sea level": ("m", "sea level"),
     "wind_stress": ("N m-2", "alongshore wind stress at the coast"),
     "phase_speed": ("m s-1", "phase speed"),
     "phase_speed_error": ("m s-1", "estimated numerical error of the phase speed"),

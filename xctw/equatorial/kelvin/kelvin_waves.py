@@ -139,7 +139,7 @@ def kelvin_waves(
     flags |= modes.flags
 
     coords: dict[Hashable, xr.Variable] = {
-        "lon": labelled("lon", ("lon",), band.lon[band.output_columns], long_name="longitude"),
+        "lon": labelled("mesh lon", ("lon",), band.lon[band.output_columns]),
         "mode": labelled("mode", ("mode",), np.arange(1, n + 1)),
     }
     waves = xr.Dataset(

@@ -27,7 +27,7 @@ from xctw.compute import progress
 from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array, coriolis
 from xctw.conventions.flags import warn_notes
-from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.labels import as_time_axis, labelled, result_attrs
 from xctw.conventions.parameters import in_si, one_number
 from xctw.conventions.units import positive_number, si_values, true_or_false
 from xctw.models.atmosphere import exner
@@ -323,7 +323,7 @@ def _dataset(
     }
     stamps = timeline.stamps([plan.dt * step for step in plan.record_steps()][: len(records)])
     coords = {
-        "time": xr.Variable("time", stamps, {"long_name": "time"}),
+        "time": as_time_axis(xr.Variable("time", stamps)),
         "layer": labelled("air layer", ("layer",), 1 + np.arange(heights.shape[1])),
         "y": labelled("y", ("y",), pressure["y"].values),
         "x": labelled("air x", ("x",), pressure["x"].values),

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions.clock import Span, in_words, span
-from xctw.conventions.labels import labelled
+from xctw.conventions.labels import as_time_axis, labelled
 from xctw.conventions.parameters import Parameter, one_number, positions
 from xctw.conventions.units import positive_number, true_or_false
 
@@ -100,7 +100,7 @@ def pressure_pulse(
     bell_y = np.exp(-((along[:, None] / sigma) ** 2) / 2)
     elapsed = np.rint(seconds * 1e9).astype("timedelta64[ns]")
     coords = {
-        "time": xr.Variable("time", elapsed, {"long_name": "time from the start"}),
+        "time": as_time_axis(xr.Variable("time", elapsed, {"long_name": "time from the start"})),
         "y": labelled("y", ("y",), along),
         "x": labelled("air x", ("x",), across),
     }

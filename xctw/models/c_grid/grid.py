@@ -29,12 +29,6 @@ from xctw.models.c_grid.sadourny import (
 SPHERE, PLANE = ("lon", "lat"), ("x", "y")
 #: The points of the grid, in the order of the state's fields.
 POINTS = (H, U, V)
-_STANDARD_NAMES = {
-    "lon": "longitude",
-    "lat": "latitude",
-    "x": "projection_x_coordinate",
-    "y": "projection_y_coordinate",
-}
 
 
 @dataclass(frozen=True)
@@ -129,8 +123,7 @@ class CGrid:
             for letter, name, dim, values in zip(
                 "YX", self.axis_names[::-1], self.dims(point), self.axes(point), strict=True
             ):
-                attrs = {"axis": letter, "standard_name": _STANDARD_NAMES[name]}
-                coords[dim] = labelled(f"mesh {dim}", (dim,), values, **attrs)
+                coords[dim] = labelled(f"mesh {dim}", (dim,), values, axis=letter)
                 if dim != name:
                     coords[dim].attrs["c_grid_axis_shift"] = -0.5
         return coords

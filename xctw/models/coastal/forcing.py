@@ -66,7 +66,6 @@ def on_common_times(inputs: dict[str, xr.DataArray], max_gap: Span | None) -> Fo
         series[name] = xr.Variable((*rows, "time"), values)
         had_gap[name] = xr.Variable(rows, gaps)
     times = carried_coords(inputs[finest], ("time",))["time"][records]
-    times.attrs.setdefault("long_name", "time")
     return Forcing(series, lattice.step, slots - slots.min(), times, had_gap, notes)
 
 

@@ -131,7 +131,6 @@ def basin_dataset(grid: CGrid) -> xr.Dataset:
         coords |= {"y_v": grid.coords(V)["y_v"], "f": labelled("f", ("y_v",), grid.f)}
         coords["periodic"] = labelled("periodic", (), np.int32(grid.periodic))
     mask = labelled("sea mask", grid.dims(H), grid.wet.astype(np.int32))
-    mask.attrs["standard_name"] = "sea_binary_mask"
     return xr.Dataset({"mask": mask}, coords, result_attrs("basin"))
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import Array
-from xctw.conventions.labels import labelled
+from xctw.conventions.labels import as_time_axis, labelled
 from xctw.conventions.parameters import in_si, one_number
 from xctw.conventions.units import positive_number
 from xctw.models.c_grid.grid import CGrid, axis_step
@@ -128,7 +128,7 @@ def wind_burst(
     ramp = min(_RAMP, length / 4)
     seconds = span("start", start, zero=True) + np.array([0, ramp, length - ramp, length])
     strength = np.array([0.0, 1, 1, 0])[:, None, None, None]
-    time = xr.Variable("time", np.rint(seconds * 1e9).astype("m8[ns]"), {"long_name": "time"})
+    time = as_time_axis(xr.Variable("time", np.rint(seconds * 1e9).astype("m8[ns]")))
     return _labelled(grid, strength * _stress_vector(eastward, northward) * patch, {"time": time})
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions.constants import GRAVITY, Array
-from xctw.conventions.labels import labelled, result_attrs
+from xctw.conventions.labels import as_time_axis, labelled, result_attrs
 from xctw.models.c_grid.grid import POINTS, CGrid
 from xctw.models.c_grid.sadourny import OLD_H, H, U, V
 from xctw.models.c_grid.start import RESTART, RESULT, Physics, Timeline
@@ -24,7 +24,6 @@ _RECORDABLE = {
     "u": (U, "eastward current"),
     "v": (V, "northward current"),
 }
-_STANDARD_NAMES = {"u": "eastward_sea_water_velocity", "v": "northward_sea_water_velocity"}
 
 
 def _labelled_field(
@@ -130,13 +129,10 @@ class Recorder:
             point, label = _RECORDABLE[name]
             dims = ("time", *self._grid.dims(point))
             variables[name] = labelled(label, dims, records[: len(self._elapsed)])
-            if name in _STANDARD_NAMES:
-                variables[name].attrs["standard_name"] = _STANDARD_NAMES[name]
         origin = self._timeline.origin
         units = "seconds" if isinstance(origin, np.timedelta64) else f"seconds since {origin}"
-        time = xr.Variable("time", self._timeline.stamps(self._elapsed), {"long_name": "time"})
+        time = as_time_axis(xr.Variable("time", self._timeline.stamps(self._elapsed)))
         time.encoding = {"units": units, "dtype": "float64", "_FillValue": None}
-        time.attrs["axis"] = "T"
         coords = {"time": time, "elapsed": labelled("elapsed", ("time",), self._elapsed)}
         ds = xr.Dataset(variables, {**coords, **self._static.coords.variables}, self._static.attrs)
         return ds.assign({name: self._static.variables[name] for name in self._static.data_vars})

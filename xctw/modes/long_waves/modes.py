@@ -8,7 +8,13 @@ import xarray as xr
 
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
-from xctw.conventions.labels import carried_coords, labelled, level_coordinate, result_attrs
+from xctw.conventions.labels import (
+    carried_coords,
+    labelled,
+    level_coordinate,
+    result_attrs,
+    with_main_coordinates,
+)
 from xctw.modes.inputs import Stack, count_sections, read_options, read_sections, read_tolerance
 from xctw.modes.long_waves.batch import LongWaves, check_modes_fit_memory, solve_sections
 
@@ -135,8 +141,10 @@ def modes(
         "level_depth": variables.pop("level_depth"),
     }
     warn_once("modes", waves.flags, stack.notes)
-    return xr.Dataset(
-        variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
+    return with_main_coordinates(
+        xr.Dataset(
+            variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
+        )
     )
 
 
