@@ -16,7 +16,7 @@ for python in "${@:-python3}"; do
         uv pip install --quiet --python env "$source"
         test -e env/lib/*/site-packages/xctw/py.typed
         env/bin/python peru.py 2>log >said || { cat log; exit 1; }
-        echo "$(env/bin/python --version), ${source%%:*}: $(grep 'mode 1: 3.11 m/s' said)"
-        grep -q 'mode 1: 3.11 m/s' said
+        echo "$(env/bin/python --version), ${source%%:*}: $(grep 'mode 1: 3.10 m/s' said)"
+        grep -q 'mode 1: 3.10 m/s' said
     done
 done

@@ -110,7 +110,7 @@ def test_shipped_data():
 def test_the_readme_example_runs(tmp_path):
     example = ROOT / "examples" / "peru.py"
     said = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
-    assert "mode 1: 3.11 m/s" in said
+    assert "mode 1: 3.10 m/s" in said
     assert (tmp_path / "peru_waves.png").stat().st_size > 20_000
     code = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
     for line in code.splitlines():

@@ -78,9 +78,10 @@ def test_n2_is_floored_and_extended():
     assert sections.flag == Flag.N2_FLOORED | Flag.N2_EXTENDED
     assert sections.N2.min() == 1e-8
     assert sections.depth[-1] >= sections.h.max()
+    # The tail starts from the lower half of the last layer, which lies from 975 to 1000 m.
     deep = sections.N2.sel(depth=slice(1000, None))
     assert_allclose(
-        deep * (deep.depth / 1000) ** 2, true_n2(np.array(975), gsw.CT_from_t), rtol=0.01
+        deep * (deep.depth / 1000) ** 2, true_n2(np.array(987.5), gsw.CT_from_t), rtol=0.01
     )
 
 

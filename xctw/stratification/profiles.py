@@ -132,8 +132,9 @@ def n2_from_layers(
 ) -> tuple[Array, Flags]:
     """Return N² (column, depth) and flags, from its ``means`` (column, layer) between ``edges``.
 
-    Within the data, N² = ΔB/Δd. Above the middle of the top layer it is that layer's mean. Below
-    the middle of the last it is constant down to ``bottom``, and from there N falls as 1/depth.
+    Within the data, N² = ΔB/Δd. It is constant over the outer halves of the top layer and the last,
+    where the cubic has no neighbour to go by, at the value that keeps their density steps. Past the
+    data it is constant down to ``bottom``, and from there N falls as 1/depth.
     The flags tell of what was altered above the depth ``needed`` by each column.
     """
     middles = (edges[1:] + edges[:-1]) / 2
@@ -145,16 +146,23 @@ def n2_from_layers(
         uniform = np.maximum(means[:, :1], N2_FLOOR).repeat(len(depth), axis=1)
         return uniform, mark(np.ones(len(means)), Flag.N2_EXTENDED)
 
-    buoyancy = buoyancy_fall(means, np.diff(edges))
-    buoyancy_steps = np.diff(PchipInterpolator(edges, buoyancy, axis=1)(bounds), axis=1)
+    buoyancy = PchipInterpolator(edges, buoyancy_fall(means, np.diff(edges)), axis=1)
+    buoyancy_steps = np.diff(buoyancy(bounds), axis=1)
     nearest = np.clip(np.arange(len(depth)), covered[0], covered[-1])
     n2 = buoyancy_steps[:, nearest] / np.diff(bounds)[nearest]  # ΔB/Δd
 
-    n2[:, depth < middles[0]] = means[:, :1]
+    top_n2, last_n2 = (
+        np.diff(buoyancy(half), axis=1) / np.diff(half)
+        for half in ([edges[0], middles[0]], [middles[-1], edges[-1]])
+    )
+    n2[:, depth < middles[0]] = top_n2
+    n2[:, depth < edges[0]] = np.minimum(top_n2, means[:, :1])
     data_end = max(bottom, edges[-1])
     tail = np.searchsorted(depth, middles[-1], side="right")
-    deep_n2 = np.minimum(n2[:, tail - 1], means[:, -1])  # so that N² never jumps up into the tail
+    # The least of these, so that N² never jumps up where there are no data to say so.
+    deep_n2 = np.minimum.reduce([n2[:, tail - 1], means[:, -1], last_n2[:, 0]])
     n2[:, tail:] = deep_n2[:, None] * (data_end / np.maximum(depth[tail:], data_end)) ** 2
+    n2[:, (depth > middles[-1]) & (depth <= edges[-1])] = last_n2
 
     ends_too_shallow = needed > data_end * 1.001
     starts_too_deep = 2 * edges[0] > edges[1]  # by more than the top layer's thickness
