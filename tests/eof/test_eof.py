@@ -395,3 +395,13 @@ def test_the_washington_shelf(shared):
     assert (eofs.amplitude.isnull() == v.isnull().all("distance")).all()
     assert eofs.amplitude[:60].isnull().all()
     assert list((np.diff(np.sign(eofs.structure)) != 0).sum(axis=1)) == [0, 1]
+
+
+def test_a_weight_that_rounds_below_zero_at_a_pole():
+    lat = xr.DataArray(np.array([0, 60, 90], "float32"), dims="lat")
+    series = xr.DataArray([1.0, -1, 2, -2], {"time": xr.date_range("2001", periods=4)})
+    field, weights = series * xr.ones_like(lat), np.cos(np.radians(lat))
+    # The weights are scaled to 2, 1 and 0, and Σ weights × structure² = 1.
+    np.testing.assert_allclose(field.ctw.eof(1, weights=weights).structure, 3**-0.5, rtol=1e-6)
+    with pytest.raises(ValueError, match="negative"):
+        field.ctw.eof(1, weights=weights - 1e-4)

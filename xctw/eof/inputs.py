@@ -19,6 +19,8 @@ Weights = xr.DataArray | Mapping[str, xr.DataArray] | None
 #: Dask input of up to this many bytes is read once and held. More is read again for each sum.
 HELD_BYTES = 500e6
 _MOST_BYTES = 4e9
+# A weight may be below zero by this share of the greatest, through rounding alone.
+_ROUNDING = 5e-7
 
 
 @dataclass(frozen=True)
@@ -174,12 +176,15 @@ def _weights_at_points(weights: xr.DataArray, field: EofVariable) -> Array:
     weights = select_at_sections(weights.rename("weights"), field.data)
     try:
         weights = weights.astype(float).reindex_like(field.data, copy=False)
-        return weights.variable.set_dims(sizes).values.ravel()
+        values = weights.variable.set_dims(sizes).values.ravel()
     except ValueError:
         raise ValueError(
             f"the weights, on {dict(weights.sizes)}, do not fit the points of {field.name}, on "
             f"{sizes}. They cannot vary in time, and a dict gives each variable its own."
         ) from None
+    # In single precision cos 90° is −4e-8. Zero would leave the pole out, which 6e-17 does not.
+    rounding = _ROUNDING * np.max(values, where=np.isfinite(values), initial=0)
+    return np.where(values >= -rounding, abs(values), values)
 
 
 def lattice_of_records(clock: Clock, records: Mask, *, even: bool) -> Lattice:
