@@ -1,6 +1,7 @@
 """Putting two fields on one grid, without loading or interpolating them."""
 
 from collections.abc import Collection, Hashable
+from itertools import combinations
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.units import si_values
 from xctw.geometry import longitudes
-from xctw.geometry.same_place import SAME_DEGREES
+from xctw.geometry.same_place import SAME_DEGREES, differing_coordinate
 from xctw.signals.axes import geographic_name
 from xctw.signals.series import clock_of
 
@@ -163,4 +164,17 @@ def check_aligned(fields: dict[str, xr.DataArray]) -> list[xr.DataArray]:
         raise ValueError(
             f"{sizes} do not match in their sizes or labels. Select the same entries from each."
         )
+    for (role, one), (other_role, other) in combinations(zip(fields, aligned, strict=True), 2):
+        check_same_sections(one, other, (role, other_role))
     return list(aligned)
+
+
+def check_same_sections(one: xr.DataArray, other: xr.DataArray, roles: tuple[str, str]) -> None:
+    """Refuse two aligned series whose sections share their numbers but not their places."""
+    if name := differing_coordinate(one, other):
+        pair = ("lon", "lat") if name in ("lon", "lat") else ("grid_x", "grid_y")
+        labels = ", ".join(f'"{label}"' for label in pair if label in other.coords)
+        raise ValueError(
+            f"{roles[0]} and {roles[1]} differ in {name} at sections of the same number. Use the "
+            f"same sections, or pair them by number with .drop_vars([{labels}]) on {roles[1]}."
+        )

@@ -12,8 +12,7 @@ from xctw.conventions.constants import Array, Index
 from xctw.conventions.labels import carried_coords
 from xctw.conventions.screening import is_real, without_fills
 from xctw.conventions.units import in_units_of
-from xctw.geometry.same_place import differing_coordinate
-from xctw.signals.common_grid import Paired, take_along
+from xctw.signals.common_grid import Paired, check_same_sections, take_along
 from xctw.signals.series import clock_of
 
 # The fraction of a step by which the times of two series may differ. Lags are biased by as much.
@@ -166,11 +165,7 @@ def _align_places(
             f"{dict(reference.sizes)}, do not match in their sizes or labels. Select the same "
             "entries from both, or drop a dimension of length one with .squeeze(drop=True)."
         )
-    if name := differing_coordinate(*aligned):
-        raise ValueError(
-            f"the series and the reference differ in {name} at sections of the same number. "
-            f'Use the same sections, or pair them by number with .drop_vars("{name}").'
-        )
+    check_same_sections(*aligned, ("the series", "the reference"))
     return aligned
 
 

@@ -128,3 +128,19 @@ def test_a_grid_is_known_by_its_units_and_on_dimensions_of_any_name():
         x.ctw.regression(x.assign_coords(lon=LON + 0.5).rename(lon="lon_u"))
     with pytest.raises(ValueError, match="degrees_west"):
         x.ctw.regression(x.assign_coords(lon=("lon", 360 - LON, {"units": "degrees_west"})))
+
+
+@pytest.mark.parametrize("method", ["regression", "lag_correlation", "skill", "coherence"])
+@pytest.mark.parametrize("labels", [["lon", "lat"], ["grid_x", "grid_y"]])
+def test_sections_at_different_places_are_not_paired(method, labels):
+    coords = {"time": xr.date_range("2001", periods=90), "section": [0, 1]}
+    noise = xr.DataArray(np.random.default_rng(1).normal(size=(90, 2)), coords)
+    step = 1 if "lon" in labels else 1e5
+    here, there = (
+        noise.assign_coords(dict.fromkeys(labels, ("section", step * np.array(at))))
+        for at in ([10, 11], [10, 14])
+    )
+    with pytest.raises(ValueError, match=f"differ in {labels[0]}.*{labels[1]}"):
+        getattr(here.ctw, method)(there)
+    for allowed in (there.drop_vars(labels), there.isel(section=1)):
+        assert getattr(here.ctw, method)(allowed).sizes["section"] == 2
