@@ -1,15 +1,17 @@
 """The direction along which a signal travels: a distance, a longitude or a latitude."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from xctw.conventions import names
-from xctw.conventions.constants import DEGREE, Array, Index
+from xctw.conventions.constants import DEGREE, EARTH_RADIUS, Array, Index
+from xctw.conventions.flags import doubt
 from xctw.conventions.units import measures, si_values
-from xctw.geometry import longitudes
+from xctw.geometry import longitudes, sphere
+from xctw.geometry.same_place import SAME_DEGREES
 from xctw.signals.series import distances
 
 # The fraction of a spacing by which an even position may be off, as in single precision.
@@ -25,6 +27,7 @@ class Axis:
     metres: Array  # ascending, and for longitudes measured along the equator
     order: Index  # the indices along ``dim`` that put the series in the order of ``metres``
     kind: str  # "lon", "lat" or "distance"
+    meridian: "Axis | None" = None  # the latitudes alone, if ``metres`` follow a slanting track
 
     @property
     def spacing(self) -> float:
@@ -53,6 +56,23 @@ class Axis:
                 f"{self.name} is uneven, with steps from {steps.min():.4g} to {steps.max():.4g}"
                 f"{unit}. Use .interp() to put it on even steps, and keep land as NaN."
             )
+
+    def on_even_steps(self) -> "Axis":
+        """Return the axis for a method that needs even steps, or raise.
+
+        Even latitudes are uneven along a track that bends, and then its mean step must serve.
+        """
+        if self.even or self.meridian is None:
+            self.require_even()
+            return self
+        self.meridian.require_even()
+        steps = np.diff(self.metres)
+        doubt(
+            f"the longitude changes along {self.name}, so the steps are from {steps.min():.4g} to "
+            f"{steps.max():.4g} m, and their mean was used (to be exact, interpolate to even steps "
+            "of the distance along the track, as a coordinate y)"
+        )
+        return replace(self, metres=np.linspace(0, steps.sum(), len(self.metres), dtype=float))
 
     def distance_factor(self, series: xr.DataArray, others: Sequence[Hashable]) -> Array:
         """Return the factor that turns ``metres`` into true distances, on the dims ``others``.
@@ -100,7 +120,45 @@ def travel_axis(series: xr.DataArray, along: str | None) -> Axis:
     if name not in kinds or lines[name].dims == coast_dims:
         dim, metres, order = distances(series, str(name))
         return Axis(name, dim, metres, order, "distance")
-    return _axis_from_degrees(lines[name], kinds[name])
+    axis = _axis_from_degrees(lines[name], kinds[name])
+    return _along_track(series, axis) if axis.kind == "lat" else axis
+
+
+def _along_track(series: xr.DataArray, meridian: Axis) -> Axis:
+    """Return an axis of latitude with the distances from place to place, if they slant."""
+    lons = [
+        c for c in series.coords.values() if degrees_kind(c) == "lon" and meridian.dim in c.dims
+    ]
+    if not lons:
+        return meridian
+    lon = min(lons, key=lambda c: (c.ndim, c.name != "lon"))
+    degrees = si_values(lon.transpose(meridian.dim, ...), "longitude")[meridian.order]
+    if (longitudes.separation(degrees, degrees[:1]) <= SAME_DEGREES).all():
+        return meridian
+    if lon.ndim > 1 or not np.isfinite(degrees).all():
+        doubt(
+            f"{lon.name} changes along {meridian.name}, but is NaN in places or gives several "
+            "tracks, so only the northward part of each distance was counted (select one track, "
+            "with all its longitudes)"
+        )
+        return meridian
+    places = sphere.to_vectors(degrees, meridian.metres / DEGREE)
+    metres = sphere.arc_length(places, EARTH_RADIUS)
+    as_stored = sphere.arc_length(places[np.argsort(meridian.order)], EARTH_RADIUS)
+    if as_stored[-1] < 0.99 * metres[-1]:
+        doubt(
+            f"the positions turn back in {meridian.name}, and joining them from south to north "
+            "makes a zigzag (give their distances along the track in metres, as a coordinate y)"
+        )
+    return replace(meridian, metres=metres, meridian=meridian)
+
+
+def track_over_meridian(series: xr.DataArray) -> float:
+    """Return how many times longer the track of ``series`` is than the latitudes that it spans."""
+    lat = latitude(series)
+    assert lat is not None
+    meridian = _axis_from_degrees(lat, "lat")
+    return _along_track(series, meridian).spacing / meridian.spacing
 
 
 def zonal_axis(series: xr.DataArray) -> Axis:

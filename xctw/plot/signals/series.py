@@ -27,7 +27,7 @@ from xctw.plot.common import (
     only_dims,
     time_axis,
 )
-from xctw.signals.axes import geographic_name
+from xctw.signals.axes import geographic_name, track_over_meridian
 from xctw.signals.series import with_time
 
 _MOST_CONTOURS = 200
@@ -228,7 +228,7 @@ def _metres(fields: xr.DataArray, along: str) -> float:
         raise ValueError('a speed along the coast is a straight line only with along="y".')
     degree = float(np.radians(EARTH_RADIUS))
     if along == "lat":
-        return degree
+        return degree * track_over_meridian(fields)
     if (lat := geographic_name(fields, "lat")) is None or np.ptp(fields[lat].values) > 0.1:
         raise ValueError(
             "a speed along longitude needs one latitude. Add it, as in .assign_coords(lat=1.0)."

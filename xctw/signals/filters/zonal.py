@@ -38,7 +38,7 @@ def filter_by_wavelength(
     """
     check_series(field, "the field")
     axis = zonal_axis(field) if along is None else travel_axis(field, along)
-    axis.require_even()
+    axis = axis.on_even_steps()
     others = [dim for dim in field.dims if dim != axis.dim]
     spacing = xr.Variable(others, axis.spacing * axis.distance_factor(field, others))
     widest = float(spacing.max())

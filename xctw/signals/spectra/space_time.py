@@ -62,7 +62,7 @@ def space_time_spectrum(
         The coordinate that holds distance in m, longitude or latitude. By default ``y``, or else
         the only longitude or latitude that varies. Along longitude the series needs its latitude.
         Several latitudes share the wavenumbers of the one nearest the equator. A whole circle of
-        longitude is not tapered.
+        longitude is not tapered. Along latitude, distances follow the positions' longitudes too.
     segment : str or timedelta, optional
         The length of the segments, which is the longest period. By default half the record.
     max_gap : str or timedelta, optional

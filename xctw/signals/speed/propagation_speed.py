@@ -41,6 +41,7 @@ def propagation_speed(
     along : str, optional
         The coordinate that holds distance in m, longitude or latitude. By default ``y``, or else
         the only longitude or latitude that varies. Along longitude the series needs its latitude.
+        Along latitude, distances follow the positions' longitudes too, if they have any.
     method : {"reference", "pattern"}, optional
         ``"reference"`` correlates each position with one, as in ``lag_correlation``, and fits a
         line to the significant peaks on the strongest ridge. It needs a long record.
@@ -102,6 +103,7 @@ def propagation_speed(
     axis = travel_axis(series, along)
     dim = axis.dim
     method = _choose_method(method, axis, reference)
+    axis = axis.on_even_steps() if method == "pattern" else axis
     max_lag_seconds = None if max_lag is None else span("max_lag", max_lag)
     max_lag_steps = max_lag_in_steps(max_lag_seconds, lattice.step, lattice.size)
     if window is not None and reference is not None:
@@ -184,13 +186,11 @@ def _choose_method(method: str | None, axis: Axis, reference: object) -> str:
         return "pattern" if gridded and reference is None else "reference"
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}.")
-    if method == "pattern":
-        if reference is not None or not enough:
-            raise ValueError(
-                f"a pattern needs {FEWEST_IN_PATTERN} positions or more, and takes no reference=. "
-                'Use method="reference".'
-            )
-        axis.require_even()
+    if method == "pattern" and (reference is not None or not enough):
+        raise ValueError(
+            f"a pattern needs {FEWEST_IN_PATTERN} positions or more, and takes no reference=. "
+            'Use method="reference".'
+        )
     return method
 
 
