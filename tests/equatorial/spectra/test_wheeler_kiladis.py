@@ -155,6 +155,18 @@ def test_fields_that_give_no_spectrum():
             data.ctw.wheeler_kiladis(**options)
 
 
+def test_the_equator_alone_has_the_power_of_a_symmetric_field():
+    row = sea()[:200].isel(lat=0, drop=True)
+    with pytest.warns(xctw.FlagWarning, match="only row is on the equator"):
+        alone = row.expand_dims(lat=[0]).ctw.wheeler_kiladis()
+    mirrored = row.expand_dims(lat=[-1, 1]).ctw.wheeler_kiladis()
+    np.testing.assert_allclose(alone.power, mirrored.power)
+    assert not alone.significant.sel(symmetry="antisymmetric").any()
+    alone.ctw.plot.wheeler_kiladis().canvas.draw()
+    with pytest.raises(ValueError, match='background="separate"'):
+        row.expand_dims(lat=[0]).ctw.wheeler_kiladis(background="shared")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xctw.FlagWarning)
     for name, make in CASES.items():

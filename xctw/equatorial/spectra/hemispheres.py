@@ -24,10 +24,13 @@ class Hemispheres:
     @classmethod
     def of(cls, dim: Hashable, lat: Array, max_lat: float) -> "Hemispheres":
         """Pair the rows out to ``max_lat`` degrees, or lay out new ones if they do not pair."""
+        if len(lat) == 1 and abs(lat[0]) <= _SAME_LATITUDE:
+            note = "the only row is on the equator, so all of its power is symmetric"
+            return cls(dim, lat, np.zeros(1), [note])
         if not (lat.min() < -_SAME_LATITUDE and lat.max() > _SAME_LATITUDE):
             raise ValueError(
                 f"the latitudes, from {lat.min():g} to {lat.max():g}, miss the equator or end on "
-                "it. Select a band with rows on both sides of it."
+                "it. Select a band with rows on both sides of it, or the one row at lat=[0]."
             )
         reach = min(max_lat, -lat.min(), lat.max())
         notes = []
@@ -50,8 +53,15 @@ class Hemispheres:
         return cls(dim, lat, np.where(distance > _SAME_LATITUDE, distance, 0), notes)
 
     @property
+    def is_equator_alone(self) -> bool:
+        """Whether the field has just one row, which is its own mirror image."""
+        return len(self.lat) == 1
+
+    @property
     def widths(self) -> Array:
         """The degrees of latitude that each pair stands for."""
+        if self.is_equator_alone:
+            return np.ones(1)  # any width will do, since the mean divides by it
         all_rows = np.unique(np.append(-self.distance, self.distance))
         rows_in_pair = np.where(self.distance > 0, 2, 1)  # the equator pairs with itself
         return np.gradient(all_rows)[-len(self.distance) :] * rows_in_pair

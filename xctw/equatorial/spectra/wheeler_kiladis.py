@@ -73,7 +73,8 @@ def wheeler_kiladis(
     Parameters
     ----------
     max_lat : float, default 5
-        The degrees of latitude to use on either side of the equator.
+        The degrees of latitude to use on either side of the equator. A field with one row, on the
+        equator, has only symmetric power.
     segment : str or timedelta, default "180D"
         The length of the segments, which is the longest period. They overlap by half.
     harmonics : int, default 3
@@ -132,6 +133,10 @@ def wheeler_kiladis(
     lattice, axis = clock.lattice(), zonal_axis(field)
     max_lat = positive_number("max_lat", max_lat, "degrees either side of the equator")
     pairs = Hemispheres.of(*meridional_axis(field, axis), max_lat)
+    if pairs.is_equator_alone and background == "shared":
+        raise ValueError(
+            'one row has no antisymmetric part to share a background. Use background="separate".'
+        )
     segments = Segments.of(lattice.size, lattice.step, segment, default_fraction=1)
     basis, notes = trend_and_seasons(clock, lattice, harmonics)
     max_gap_steps = max_gap_in_steps(max_gap, lattice.step, 2)
@@ -358,9 +363,11 @@ def _check_coverage(
     by_field_and_pair = pair_has_data.transpose(..., pairs.dim).values
     has_data = by_field_and_pair.reshape(-1, len(pairs.distance)).any(axis=0)
     # The equator is its own mirror image, and alone would make every field symmetric.
-    if not (segment_count.values.any() and pairs.distance[has_data].any()):
+    rows_suffice = pairs.is_equator_alone or pairs.distance[has_data].any()
+    if not (segment_count.values.any() and rows_suffice):
+        where = "on" if pairs.is_equator_alone else "on both sides of"
         raise ValueError(
-            "no segment of the record has half of its values on both sides of the equator. "
+            f"no segment of the record has half of its values {where} the equator. "
             "Select where there are data, or use a shorter segment=."
         )
     if has_data.all():
