@@ -274,3 +274,20 @@ def test_forcing_from_other_sections(peru):
         renumbered.ctw.propagate(wind_stress=wind[:, :10])
     with pytest.raises(ValueError, match="within 300 km"):
         part.ctw.propagate(wind_stress=wind.assign_coords(lon=wind.lon + 90))
+
+
+@pytest.mark.parametrize("option", ["wind_stress", "inflow"])
+def test_gaps_are_traced_to_the_entries_that_hold_them(peru, option):
+    sections, modes, waves = peru
+    whole = {"wind_stress": sections.wind_stress, "inflow": waves.amplitude}[option][1:].compute()
+    first_half = whole.time < whole.time[whole.time.size // 2]
+    expected = modes.ctw.propagate(**{option: whole}).amplitude
+    for second, message, mend in (
+        (whole.where(~first_half), r'= a, b, .*mean."stream"', lambda x: x.mean("stream")),
+        (whole, r"stream = a, .*isel.stream=1", lambda x: x.isel(stream=1, drop=True)),
+    ):
+        both = xr.concat([whole.where(first_half), second], "stream")
+        both = both.assign_coords(stream=["a", "b"])
+        with pytest.raises(ValueError, match=message):
+            modes.ctw.propagate(**{option: both})
+        np.testing.assert_allclose(modes.ctw.propagate(**{option: mend(both)}).amplitude, expected)

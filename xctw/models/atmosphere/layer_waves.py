@@ -109,7 +109,6 @@ def layer_kelvin_waves(modes: xr.Dataset, *, pressure: xr.DataArray) -> xr.Datas
     variables = {name: labelled(label, v.dims, v.values) for name, (label, v) in fields.items()}
     coords = carried_coords(pressure, pressure.dims) | carried_coords(modes, mode_v.dims)
     coords["y"] = labelled("y", (dim,), y[np.argsort(order)])
-    coords["time"].attrs.setdefault("long_name", "time")
     result = xr.Dataset(variables, coords, result_attrs("layer Kelvin waves"))
     heights = result["interface_height"].sortby("layer").transpose("layer", ...).values
     thinnest = np.diff(heights, axis=0, prepend=0).min()

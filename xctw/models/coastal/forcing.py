@@ -1,6 +1,6 @@
 """The wind stress and the inflow of the coastal model, on one even time axis without gaps."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +39,13 @@ class Forcing:
         return np.atleast_2d(self.series[name].isel(entry, missing_dims="ignore").values)
 
 
-def on_common_times(inputs: dict[str, xr.DataArray], max_gap: Span | None) -> Forcing:
-    """Put series on the steps of the most finely sampled one, over the times that all cover."""
+def on_common_times(
+    inputs: dict[str, xr.DataArray], max_gap: Span | None, further: Sequence[Hashable]
+) -> Forcing:
+    """Put series on the steps of the most finely sampled one, over the times that all cover.
+
+    ``further`` are the dimensions whose entries are separate runs, such as members of an ensemble.
+    """
     clocks = {name: clock_of(series, name) for name, series in inputs.items()}
     lattices = {name: clock.lattice() for name, clock in clocks.items()}
     shortest_step = min(lattice.step for lattice in lattices.values())
@@ -61,8 +66,14 @@ def on_common_times(inputs: dict[str, xr.DataArray], max_gap: Span | None) -> Fo
     series, had_gap = {}, {}
     for name, forcing in inputs.items():
         rows = [dim for dim in forcing.dims if dim != "time"]
-        values = forcing.variable.transpose(*rows, "time").values
-        values, gaps = _sample_without_gaps(values, clocks[name], lattices[name], seconds, max_gap)
+        values, gaps = _sample_without_gaps(
+            forcing.transpose(*rows, "time"),
+            clocks[name],
+            lattices[name],
+            seconds,
+            max_gap,
+            further,
+        )
         series[name] = xr.Variable((*rows, "time"), values)
         had_gap[name] = xr.Variable(rows, gaps)
     times = carried_coords(inputs[finest], ("time",))["time"][records]
@@ -87,7 +98,12 @@ def _records_covered_by_all(
 
 
 def _sample_without_gaps(
-    values: Array, clock: Clock, lattice: Lattice, seconds: Array, max_gap: Span | None
+    forcing: xr.DataArray,
+    clock: Clock,
+    lattice: Lattice,
+    seconds: Array,
+    max_gap: Span | None,
+    further: Sequence[Hashable],
 ) -> tuple[Array, Mask]:
     """Return a series at ``seconds`` with its short gaps bridged, and which rows had any."""
     position = (seconds - lattice.start) / lattice.step  # in the series' own steps
@@ -99,12 +115,13 @@ def _sample_without_gaps(
     if on_own_steps:
         first, last = round(first), round(last)
     used = slice(max(int(np.floor(first)), 0), int(np.ceil(last)) + 1)
-    values = lattice.spread(values)
+    values = lattice.spread(forcing.values)
     had_gap = ~np.isfinite(values[..., used].sum(axis=-1))
     longest = max_gap_in_steps(max_gap, lattice.step, _DEFAULT_GAP)
     if had_gap.any():
         values = fill_gaps_linear(without_fills(values), longest, ends=True)
-        missing = np.isnan(values[..., used]).reshape(-1, values[..., used].shape[-1]).any(axis=0)
+        gaps = xr.Variable(forcing.dims, np.isnan(values[..., used]))
+        missing = gaps.any(forcing.dims[:-1]).values
         if missing.any():
             # The missing step may have no record, so we name the last record at or before it.
             slot = used.start + missing.argmax()
@@ -114,7 +131,27 @@ def _sample_without_gaps(
                 f"{clock.role} has a gap of more than {duration} at {date}, "
                 "which would spoil every wave after it. Fill it, drop it if it is at an end, or "
                 'have it bridged by a straight line, as with max_gap="10D".'
+                + _entries_with_gaps(forcing, gaps, further)
             )
     if on_own_steps:
         return values[..., used], had_gap
     return resample_by_spline(values, np.arange(lattice.size, dtype=float), position), had_gap
+
+
+def _entries_with_gaps(
+    forcing: xr.DataArray, gaps: xr.Variable, further: Sequence[Hashable]
+) -> str:
+    """Say which entries of a further dimension hold the gaps, and how to be rid of them."""
+    advice = ""
+    for dim in (dim for dim in further if dim in gaps.dims):
+        if gaps.all([dim]).any():  # some gaps are in every entry, so this dimension is no cure
+            continue
+        has_gaps = gaps.any([other for other in gaps.dims if other != dim]).values
+        entries = [str(entry) for entry in forcing[dim].values[has_gaps]]
+        listed = ", ".join(entries[:5]) + (", ..." if len(entries) > 5 else "")
+        advice += f" The gaps are in {dim} = {listed}, and each entry of {dim} is a run of its own."
+        if has_gaps.all():
+            advice += f' If they are parts of one record, join them with .mean("{dim}").'
+        else:
+            advice += f" Keep only the others, as with .isel({dim}={has_gaps.argmin()})."
+    return advice

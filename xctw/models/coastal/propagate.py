@@ -136,7 +136,7 @@ def propagate(
     if inflow is not None:
         inputs["inflow"] = checked_inflow(coast.modes, inflow)
     sizes = _further_sizes(coast, boundaries, inputs)
-    forcing = on_common_times(inputs, max_gap)
+    forcing = on_common_times(inputs, max_gap, tuple(sizes))
 
     solution = _solve(coast, boundaries, forcing, sizes, split)
 
