@@ -1,6 +1,7 @@
 """Promises that hold for the package as a whole."""
 
 import inspect
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -107,9 +108,21 @@ def test_shipped_data():
         xctw.tutorial.open_dataset("peru")
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::xctw.FlagWarning")
+def test_no_example_in_the_readme_warns():
+    readme, names = (ROOT / "README.md").read_text(encoding="utf-8"), {}
+    examples = re.findall(r"```python\n(.*?)```", readme, flags=re.DOTALL)
+    assert len(examples) > 1
+    for example in examples:
+        exec(example, names)
+
+
 def test_the_readme_example_runs(tmp_path):
     example = ROOT / "examples" / "peru.py"
-    said = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
+    # Python's -W cannot name a class of xctw, and FlagWarning is a UserWarning.
+    command = [sys.executable, "-W", "error::UserWarning", example]
+    said = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert "mode 1: 3.11 m/s" in said
     assert (tmp_path / "peru_waves.png").stat().st_size > 20_000
     code = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]

@@ -1,5 +1,7 @@
 """What modes() accepts, mends, flags and refuses."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -103,7 +105,7 @@ def test_bad_sections_do_not_sink_the_others():
 def test_mended_stratification_is_flagged(index, value, flag):
     ds = with_value(case("C"), "N2", index, value)
     before = ds.copy(deep=True)
-    with pytest.warns(FlagWarning):
+    with warnings.catch_warnings(action="error"):
         modes = ds.ctw.modes()
     assert modes.flag == flag
     assert_allclose(modes.phase_speed, case("C").ctw.modes().phase_speed, rtol=1e-3)

@@ -1,5 +1,7 @@
 """Finding the coast and cutting across it."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -113,9 +115,8 @@ def test_a_section_ends_where_it_meets_land():
 
 
 def test_a_section_ends_where_it_leaves_the_grid():
-    with pytest.warns(FlagWarning, match="edge of the grid") as caught:
+    with warnings.catch_warnings(action="error"):
         sections = roms(seaward=250).ctw.sections(lat=slice(-28, -33), width=600e3)
-    assert len(caught) == 1
     assert flagged(sections, Flag.LEFT_GRID).all()
     # The made-up grid is a square about 10°E 30°S: each section must end within a cell of its rim.
     end = sections.sel(x=sections.width)

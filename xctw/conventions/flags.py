@@ -65,48 +65,112 @@ class Flag(enum.IntFlag):
     SHELF_SEA = 1073741824
 
 
-_MEANINGS = {
-    Flag.LEFT_GRID: "cut short at the edge of the grid",
-    Flag.MET_LAND: "cut short by land",
-    Flag.ENDS_ON_SHELF: "ended before reaching deep water",
-    Flag.NEAR_OPEN_END: "within 100 km of where the coast leaves the grid (speeds may be low)",
-    Flag.CUT_OFF_ON_SLOPE: "cut off on the slope by the edge of the grid (speeds may be low)",
-    Flag.SHELF_SEA: "standing for a whole shelf sea, which a few modes describe poorly",
-    Flag.BOTTOM_NOT_REACHED: "h limited to the deepest level, for want of a bathymetry",
-    Flag.ISLAND_BRIDGED: "bridged across a small island",
-    Flag.MADE_MONOTONIC: "bottom made monotonic",
-    Flag.DEEPENED: "bottom deepened to min_depth",
-    Flag.N2_FLOORED: "N2 raised to its floor",
-    Flag.N2_EXTENDED: "N2 extended beyond its data",
-    Flag.N2_GAP_BRIDGED: "a gap in N2 or its data bridged",
-    Flag.BAD_BOTTOM: "h missing or not positive (no modes)",
-    Flag.BAD_N2: "no usable N2 (no modes)",
-    Flag.EQUATORIAL: "within a degree of the equator, or f missing (no modes)",
-    Flag.NOT_SOLVED: "the solver failed (no modes)",
-    Flag.NOT_CONVERGED: "accuracy not reached on the finest mesh",
-    Flag.BAD_PRESSURE: "pressure missing or impossible where the modes need it (NaN amplitudes)",
-    Flag.EXTENDED_TO_COAST: "bottom extended level from the first x to x = 0",
-    Flag.MODES_NOT_SEPARATED: "the sampling cannot tell some modes apart",
-    Flag.TOO_FEW_INSTRUMENTS: "too few instruments at some times (NaN amplitudes)",
-    Flag.MODES_BRIDGED: "no modes, so the waves were carried past on those of the neighbours",
-    Flag.FORCING_BRIDGED: "a gap in the forcing bridged",
-    Flag.REACHED_INERTIAL: "the branch has reached the inertial frequency (NaN)",
-    Flag.PERIOD_NOT_REACHED: "no wave of that period on that side of the branch (NaN)",
-    Flag.CRITICAL_LAYER: "the current somewhere equals the phase speed (NaN unless the wave grows)",
-    Flag.BRANCH_LOST: "the branch was lost in the current, or differs between meshes (NaN)",
-    Flag.STATIC_INSTABILITY: "the current's thermal wind overturns the density somewhere",
-    Flag.SYMMETRIC_INSTABILITY: "the current is symmetrically or inertially unstable somewhere",
-    Flag.BAD_CURRENT: "the current is missing, or too unstable to mend (NaN)",
+#: The flags that give no warning. They record routine conditioning, or a wave that does not exist.
+#: Where such conditioning goes too far, another flag or a `doubt` says so.
+ROUTINE = (
+    Flag.LEFT_GRID
+    | Flag.MET_LAND
+    | Flag.ISLAND_BRIDGED
+    | Flag.MADE_MONOTONIC
+    | Flag.DEEPENED
+    | Flag.N2_FLOORED
+    | Flag.N2_EXTENDED
+    | Flag.N2_GAP_BRIDGED
+    | Flag.FORCING_BRIDGED
+    | Flag.REACHED_INERTIAL
+    | Flag.PERIOD_NOT_REACHED
+    | Flag.CRITICAL_LAYER
+)
+
+# For each of the other flags: what is wrong, and what to do about it.
+_WARNINGS = {
+    Flag.ENDS_ON_SHELF: (
+        "ended before reaching deep water",
+        "the modes miss the slope: use a bathymetry that reaches it, or leave these sections out",
+    ),
+    Flag.NEAR_OPEN_END: (
+        "within 100 km of where the coast leaves the grid",
+        "speeds may be low: use a larger grid, or leave these sections out",
+    ),
+    Flag.CUT_OFF_ON_SLOPE: (
+        "cut off on the slope by the edge of the grid",
+        "speeds may be low: use a bathymetry that reaches farther offshore",
+    ),
+    Flag.SHELF_SEA: (
+        "standing for a whole shelf sea",
+        "a few modes describe it poorly: leave these sections out, or take their speeds as rough",
+    ),
+    Flag.BOTTOM_NOT_REACHED: (
+        "h limited to the deepest level, for want of a bathymetry",
+        "speeds may be low: add the water depth to the Dataset as h",
+    ),
+    Flag.BAD_BOTTOM: ("h missing or not positive", "no modes: fill h, or leave these places out"),
+    Flag.BAD_N2: (
+        "no usable N2",
+        "no modes: give a stable stratification there, or leave these places out",
+    ),
+    Flag.EQUATORIAL: (
+        "within a degree of the equator, or f missing",
+        "no modes: leave these sections out",
+    ),
+    Flag.NOT_SOLVED: (
+        "the solver failed",
+        "no modes: look for extreme values in the bottom and N2, or ask for fewer modes",
+    ),
+    Flag.NOT_CONVERGED: (
+        "accuracy not reached on the finest mesh",
+        "smooth the bottom, ask for fewer modes, or allow a larger tolerance=",
+    ),
+    Flag.BAD_PRESSURE: (
+        "pressure missing or impossible where the modes need it",
+        "NaN amplitudes: fill the gaps, or leave those times out",
+    ),
+    Flag.EXTENDED_TO_COAST: (
+        "bottom extended level from the first x to x = 0",
+        "give h at x = 0, or subtract the first x if the coast is there",
+    ),
+    Flag.MODES_NOT_SEPARATED: (
+        "the sampling cannot tell some modes apart",
+        "noise is amplified: use fewer modes, or sample more places",
+    ),
+    Flag.TOO_FEW_INSTRUMENTS: (
+        "too few instruments at some times",
+        "NaN amplitudes: use fewer modes, or fill the gaps",
+    ),
+    Flag.MODES_BRIDGED: (
+        "no modes, so the waves were carried past on those of the neighbours",
+        "mend what the modes' flag reports, or leave these sections out",
+    ),
+    Flag.BRANCH_LOST: (
+        "the branch was lost in the current, or differs between meshes",
+        "NaN: try a weaker or smoother current",
+    ),
+    Flag.STATIC_INSTABILITY: (
+        "the current's thermal wind overturns the density somewhere",
+        "N2 was raised there: see unstable_fraction, and weaken the current's shear",
+    ),
+    Flag.SYMMETRIC_INSTABILITY: (
+        "the current is symmetrically or inertially unstable somewhere",
+        "N2 was raised there: see unstable_fraction, and weaken the current's shear",
+    ),
+    Flag.BAD_CURRENT: (
+        "the current is missing, or too unstable to mend",
+        "NaN: fill it, or weaken its shear",
+    ),
 }
 
 
 class FlagWarning(UserWarning):
-    """The one warning of a call that altered its input or skipped part of it.
+    """The one warning of a call in which a number may be wrong or is missing. It says what to do.
+
+    Routine conditioning, such as a bottom made monotonic, gives no warning and is recorded in the
+    result's ``flag`` (see `xctw.Flag`). Once you have looked into a warning, filter it by its
+    words, so that any other still shows.
 
     Examples
     --------
     >>> import warnings, xctw
-    >>> warnings.simplefilter("ignore", xctw.FlagWarning)  # the flags stay in the result
+    >>> warnings.filterwarnings("ignore", message=".*a whole shelf sea", category=xctw.FlagWarning)
     """
 
 
@@ -142,9 +206,12 @@ def inherited(ds: xr.Dataset, sizes: Mapping[Hashable, int], *, lazy: bool = Fal
 
 
 def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:
-    """Sum up the flags and notes of one call in one warning, if there are any."""
-    counts = {flag: int(np.count_nonzero(flags & int(flag))) for flag in Flag}
-    parts = [f"{_MEANINGS[flag]} on {n} of {flags.size}" for flag, n in counts.items() if n]
+    """Sum up the notes of one call, and its flags that are not routine, in one warning."""
+    parts = []
+    for flag in ~ROUTINE:
+        if count := np.count_nonzero(flags & int(flag)):
+            what, advice = _WARNINGS[flag]
+            parts.append(f"{what} on {count} of {flags.size} ({advice})")
     warn_notes(call, [*parts, *notes], " The variable `flag` says where." if parts else "")
 
 

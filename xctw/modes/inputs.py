@@ -13,6 +13,7 @@ from xctw.conventions.constants import EQUATORIAL_BAND, N2_FLOOR, Array, Index, 
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.units import positive_number, si_values, to_si, true_or_false, whole_number
 from xctw.geometry.same_place import select_at_sections
+from xctw.stratification.doubts import doubt_profiles, faults_of_given_n2
 
 UNSOLVABLE = Flag.BAD_BOTTOM | Flag.BAD_N2 | Flag.EQUATORIAL
 MOST_MODES = 30
@@ -142,6 +143,7 @@ def read_sections(
     problems: list[str] = []
     flags = _check_bottom(x, bottom, present, problems)
     deepest = np.where(present, np.nan_to_num(bottom), 0).max(axis=1)
+    faults = faults_of_given_n2(depth, profile, deepest)
     flags |= mend_n2(depth, profile, deepest, problems)
     flags |= _check_rotation(rotation, problems)
     if (flags & UNSOLVABLE).all():
@@ -158,6 +160,7 @@ def read_sections(
         bottom = np.hstack([bottom[:, :1], bottom])
         count = count + 1
         flags |= Flag.EXTENDED_TO_COAST
+    doubt_profiles(np.where(solvable, faults, 0))
     stack = Stack(sizes, x, bottom, count, depth, profile, rotation, flags, notes)
     return stack, _drag_table(drag, stack)
 

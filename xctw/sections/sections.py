@@ -155,7 +155,8 @@ def sections(
     Warns
     -----
     FlagWarning
-        Once, if anything was assumed, altered or cut short.
+        Once, if something had to be assumed, a section misses the slope or can have no modes, or
+        much of N² had to be made up. Routine conditioning is only recorded in ``flag``.
 
     See Also
     --------

@@ -24,6 +24,7 @@ from xctw.conventions.constants import N2_FLOOR, Array, Index
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.labels import carried_coords, labelled
 from xctw.geometry.sphere import World
+from xctw.stratification.doubts import doubt_profiles, faults_of_layers
 
 #: How far (m) from a section its stratification is looked for. A cast from farther earns a note.
 REACH = 300e3
@@ -99,6 +100,7 @@ def stratification_on_axis(layers: LayerMeans, depth: Array, needed: Array) -> S
     shape = layers.n2.shape[:-1]
     n2 = np.full((*shape, len(depth)), np.nan)
     flags = np.broadcast_to(layers.flags, shape).copy()
+    faults = np.zeros(shape, dtype=np.int32)
     bottom = np.broadcast_to(layers.bottom, shape)
     all_edges = np.broadcast_to(layers.depth, (*shape, layers.depth.shape[-1]))
     for k in np.ndindex(shape):
@@ -119,6 +121,15 @@ def stratification_on_axis(layers: LayerMeans, depth: Array, needed: Array) -> S
         )
         n2[k] = column_n2[0]
         flags[k] |= column_flags[0]
+        faults[k] = faults_of_layers(
+            data_depth=edges[np.union1d(known, known + 1)],
+            data_end=max(float(bottom[k]), edges[-1]),
+            has_gap=bool(flags[k] & Flag.N2_GAP_BRIDGED),
+            depth=depth,
+            n2=column_n2,
+            bottom=needed[[section]],
+        )[0]
+    doubt_profiles(faults)
     return Stratification(n2, flags, layers.source, layers.axes)
 
 

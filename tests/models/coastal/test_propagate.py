@@ -1,5 +1,7 @@
 """The linear coastal model against closed forms, another solver, and the simulated runs."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -165,7 +167,7 @@ def test_gaps_are_bridged_if_short_and_refused_if_long():
     whole = coupled().ctw.propagate(wind_stress=wind)
     assert not whole.flag.any()
     for gappy in (wind.where(~t.isin(t[[20, 21]])), wind.drop_isel(time=[20, 21])):
-        with pytest.warns(xctw.FlagWarning, match="gap in the forcing bridged on 21"):
+        with warnings.catch_warnings(action="error"):
             waves = coupled().ctw.propagate(wind_stress=gappy)
         same(waves.amplitude, whole.amplitude.sel(time=gappy.time))
         assert flagged(waves, Flag.FORCING_BRIDGED).all()

@@ -1,5 +1,7 @@
 """Waves of finite frequency, against closed forms, the long waves and their own equations."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -59,7 +61,7 @@ def test_a_flat_bottom_has_kelvin_waves_up_to_f():
     speed = np.sqrt(1e-5) * 1000 / (np.pi * np.arange(1, 3))
     k = 1e-4 / speed[0] * np.array([0.1, 0.9, 0.995, 1.005, 1.9])
     flat = section([0, 50e3], [1000, 1000], 1e-5)
-    with pytest.warns(xctw.FlagWarning, match="inertial frequency .* on 2 of 10"):
+    with warnings.catch_warnings(action="error"):
         waves = flat.ctw.dispersion(wavenumber=k, n=2, rigid_lid=True, structures=True)
     exact = np.where(np.outer(speed, k) < 1e-4, np.outer(speed, k), np.nan)
     assert_allclose(waves.frequency, exact, rtol=1e-5)

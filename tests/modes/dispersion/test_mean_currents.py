@@ -1,5 +1,7 @@
 """Waves in a mean current, against Doppler's shift, plain solvers and a published case."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -178,7 +180,7 @@ def test_friction_in_a_barotropic_jet_against_differences():
 def test_a_branch_that_sinks_into_a_critical_layer_is_not_returned():
     # The shear has no inflection to feed a wave, and overtakes mode 2, of 0.5 m/s at rest.
     current = xr.DataArray([0.0, 0.9], {"x": [0, 50e3]})
-    with pytest.warns(xctw.FlagWarning, match="equals the phase speed .* on 1 of 2"):
+    with warnings.catch_warnings(action="error"):
         waves = FLAT.ctw.dispersion(wavenumber=1e-6, n=2, current=current, structures=True)
     assert waves.flag.values.tolist() == [0, Flag.CRITICAL_LAYER]
     assert waves.frequency.isnull().values.tolist() == [False, True]

@@ -190,6 +190,7 @@ def test_a_tolerance_out_of_reach_is_flagged(monkeypatch):
         modes = case("C").ctw.modes(tolerance=1e-5)
     assert flagged(modes, Flag.NOT_CONVERGED)
     assert (modes.phase_speed_error > 1e-5 * modes.phase_speed).all()
+    assert not case("C").ctw.modes(tolerance=1e-2).flag  # as the warning advises
 
 
 def test_friction_matrix_with_drag_that_varies():

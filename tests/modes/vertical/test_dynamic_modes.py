@@ -1,5 +1,7 @@
 """Vertical modes against closed forms, gsw, SciPy and real files."""
 
+import warnings
+
 import gsw
 import numpy as np
 import pandas as pd
@@ -173,7 +175,7 @@ def test_each_column_has_its_own_bottom_and_bad_ones_sink_no_other(tmp_path):
     n2[5:, 1], n2[:, 2], n2[:, 3] = np.nan, np.nan, -1e-5
     ds = xr.Dataset({"N2": (("depth", "place"), n2)}, {"depth": depth, "lat": 30})
     before = ds.copy(deep=True)
-    with pytest.warns(FlagWarning, match="no usable N2 .* 2 of 4") as caught:
+    with pytest.warns(FlagWarning, match="no usable N2 on 1 of 4") as caught:  # the other is land
         modes = ds.chunk().ctw.dynamic_modes(1)
     assert len(caught) == 1
     np.testing.assert_allclose(
@@ -265,7 +267,7 @@ def test_sections_give_the_speeds_of_their_deep_ends():
 def test_an_inversion_is_flagged():
     ds = exponential(41)
     ds["N2"][10] = -1e-5
-    with pytest.warns(FlagWarning, match="floor"):
+    with warnings.catch_warnings(action="error"):
         assert ds.ctw.dynamic_modes().flag == Flag.N2_FLOORED
 
 

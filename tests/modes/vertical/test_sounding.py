@@ -1,5 +1,7 @@
 """The modes of soundings, against closed forms and a dense eigensolver."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -65,7 +67,7 @@ def test_one_bad_sounding_does_not_sink_the_others():
         holed,
         good.assign(theta=0 * good.z + 290),
     ]
-    with pytest.warns(xctw.FlagWarning, match="bridged on 1 of 3") as said:
+    with pytest.warns(xctw.FlagWarning, match="no usable N2 on 1 of 3") as said:
         found = xr.concat(parts, "launch").transpose().ctw.sounding_modes(2)
     assert len(said) == 1
     np.testing.assert_allclose(found.phase_speed[1], [9.3523, 2.9874], atol=5e-5)
@@ -74,12 +76,20 @@ def test_one_bad_sounding_does_not_sink_the_others():
     assert list(found.flag) == [0, xctw.Flag.N2_GAP_BRIDGED, xctw.Flag.BAD_N2]
 
 
+def test_a_sounding_that_ends_below_the_top_warns():
+    short = sounding([0, 200, 200, 400], [290, 290, 296, 302])
+    with pytest.warns(xctw.FlagWarning, match="end below top.*lower top="):
+        short.ctw.sounding_modes(2, top=1000)
+    with warnings.catch_warnings(action="error"):
+        short.ctw.sounding_modes(2, top=400)
+
+
 def test_unstable_air_is_refused_or_mixed():
     z = [0, 100, 200, 200, 400]
     unstable = sounding(z, [291, 290, 289, 296, 302])
     with pytest.raises(ValueError, match=r"unstable from 0 to 100 m.*mix_unstable"):
         unstable.ctw.sounding_modes()
-    with pytest.warns(xctw.FlagWarning):
+    with warnings.catch_warnings(action="error"):
         mixed = unstable.ctw.sounding_modes(mix_unstable=True)
     neutral = sounding(z, [290, 290, 290, 296, 302]).ctw.sounding_modes()
     np.testing.assert_allclose(mixed.phase_speed, neutral.phase_speed, rtol=1e-6)

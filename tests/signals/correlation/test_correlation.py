@@ -1,5 +1,7 @@
 """Lagged correlation, skill and speeds, on made-up series."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -140,10 +142,19 @@ def test_propagating_coherence_is_the_share_of_the_signal_that_is_left():
     )
 
 
+def test_a_speed_from_a_minority_of_the_positions_warns():
+    wave = signal(1)(clock(800) - Y / 2)
+    wave[:, 8:] = 3.0
+    with pytest.warns(xctw.FlagWarning, match="under half of the positions.*shorter stretch"):
+        wave.ctw.propagation_speed(reference={"y": float(Y[0])})
+    with warnings.catch_warnings(action="error"):
+        wave[:, :10].ctw.propagation_speed(reference={"y": float(Y[0])})
+
+
 def test_positions_without_the_signal_are_left_out():
     wave = signal(1)(clock(800) - Y / 2)
     wave[:, [0, 5]], wave[:, 12] = np.nan, 3.0
-    with pytest.warns(xctw.FlagWarning, match="3 of 20 correlations had no significant peak"):
+    with warnings.catch_warnings(action="error"):
         result = wave.ctw.propagation_speed()
     assert_allclose(result.phase_speed, 2, rtol=0.005)
     assert result.positions == 17

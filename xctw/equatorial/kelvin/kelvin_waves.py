@@ -25,7 +25,7 @@ from scipy import sparse
 from xctw.compute.progress import dask_bar
 from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Index, Mask
-from xctw.conventions.flags import Flag, flag_variable, warn_once
+from xctw.conventions.flags import Flag, Flags, flag_variable, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.names import with_names
 from xctw.conventions.units import positive_number, whole_number
@@ -92,8 +92,8 @@ def kelvin_waves(
     Warns
     -----
     FlagWarning
-        Once, if a coast or the grid's edge cuts into the wave, N² was mended, or there are gaps.
-        A band that misses the equator, or is too narrow for mode 1, is an error.
+        Once, if a coast or the grid's edge cuts into the wave, much of N² had to be made up, or
+        there are gaps. A band that misses the equator, or is too narrow for mode 1, is an error.
 
     References
     ----------
@@ -161,8 +161,22 @@ def kelvin_waves(
                 "the pressure or the current has gaps in the water at every time and longitude. "
                 "Fill them, or mask them in every record."
             )
-    warn_once("kelvin_waves", flags, band.source.layout.notes)
+    warn_once("kelvin_waves", flags, [*_cut_short_notes(flags), *band.source.layout.notes])
     return waves
+
+
+def _cut_short_notes(flags: Flags) -> list[str]:
+    """Tell of the longitudes that lack part of the wave, whose projection lets other waves in."""
+    causes = {
+        Flag.LEFT_GRID: ("at the edge of the grid", "keep more latitudes"),
+        Flag.MET_LAND: ("by land", "choose longitudes in open water with lon="),
+    }
+    return [
+        f"the wave is cut short {cause} on {count} of {flags.size} longitudes, so other waves may "
+        f"leak into it ({advice})"
+        for flag, (cause, advice) in causes.items()
+        if (count := np.count_nonzero(flags & flag))
+    ]
 
 
 def _times(

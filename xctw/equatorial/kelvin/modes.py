@@ -23,6 +23,7 @@ from xctw.modes.vertical import shooting
 from xctw.modes.vertical.axes import depths_of, find_vertical
 from xctw.modes.vertical.fit import MAX_CONDITION
 from xctw.modes.vertical.inputs import is_valid_n2
+from xctw.stratification.doubts import doubt_profiles, faults_of_given_n2
 from xctw.stratification.model_profiles import mean_columns
 from xctw.stratification.profiles import LayerMeans, depth_axis, stratification_on_axis
 
@@ -162,6 +163,7 @@ def _n2_as_given(
     at_cells = mean.set_dims(sizes).values[row_of_cell, column_of_cell]
     n2 = _window_mean(window, at_cells)[:, np.argsort(depth)]
     problems: list[str] = []
+    doubt_profiles(faults_of_given_n2(np.sort(depth), n2, np.nan_to_num(h)))
     flags = mend_n2(np.sort(depth), n2, np.nan_to_num(h), problems)
     if (flags & Flag.BAD_N2).all():
         raise ValueError(f"on the equator, {problems[0]}")

@@ -104,7 +104,8 @@ def propagate(
     Warns
     -----
     FlagWarning
-        Once, if gaps or sections were bridged, or scattering loses much of the first mode.
+        Once, if some sections have no modes or no wind, or scattering loses much of the first mode.
+        A gap in time within ``max_gap`` is only recorded in ``flag``.
 
     References
     ----------
@@ -146,6 +147,11 @@ def propagate(
         if "mode" in had_gap.dims:
             had_gap = had_gap.any("mode")
         flags |= mark(had_gap.set_dims(places).values, Flag.FORCING_BRIDGED)
+    if borrowed := np.count_nonzero(wind_flags):
+        notes.append(
+            f"{borrowed} sections took the wind of their neighbours (give a wind that covers them, "
+            "or leave them out)"
+        )
     if boundaries is not None:
         notes += boundaries.notes()
     warn_once("propagate", flags, notes + forcing.notes)

@@ -126,7 +126,8 @@ def dispersion(
     Warns
     -----
     FlagWarning
-        Once, if anything was mended or any wave is NaN.
+        Once, as in ``modes``, or if the current is unstable or a branch was lost in it. A wave that
+        does not exist (past f, at a critical layer, or of that period) is NaN without a warning.
 
     References
     ----------

@@ -85,7 +85,8 @@ def modes(
     Warns
     -----
     FlagWarning
-        Once, if N² was mended or some sections gave NaN. If none can be solved, it is an error.
+        Once, if much of N² had to be made up, ``x`` does not start at the coast, ``tolerance`` was
+        not met, or some sections gave NaN. If none can be solved, it is an error.
 
     See Also
     --------

@@ -13,6 +13,7 @@ from xctw.modes.inputs import flatten, mend_n2
 from xctw.modes.vertical import shooting
 from xctw.modes.vertical.inputs import Profiles
 from xctw.stratification.casts import stable_layers
+from xctw.stratification.doubts import doubt_profiles, faults_of_given_n2, faults_of_layers
 from xctw.stratification.profiles import depth_axis, n2_from_layers
 
 _COLUMNS_PER_BLOCK = 1024
@@ -39,15 +40,17 @@ def solve_profiles(
     lat = flatten(xr.DataArray(profiles.lat), profiles.sizes)
     empty = ~profiles.valid.any(axis=1)
     flags = mark(empty, Flag.BAD_N2) | mark(~empty & ~(bottom > 0), Flag.BAD_BOTTOM)
+    faults = np.zeros_like(flags)
     problems: list[str] = []
     blocks = _blocks(profiles, np.flatnonzero(flags == 0))
 
     def solve_block(k: int) -> None:
         columns = blocks[k]
         if profiles.kinds:
-            depth, n2, flags[columns] = _n2_from_tracers(profiles, columns, lat[columns], problems)
+            mended = _n2_from_tracers(profiles, columns, lat[columns], problems)
         else:
-            depth, n2, flags[columns] = _n2_as_given(profiles, columns, problems)
+            mended = _n2_as_given(profiles, columns, problems)
+        depth, n2, flags[columns], faults[columns] = mended
         usable = (flags[columns] & Flag.BAD_N2) == 0
         columns, n2 = columns[usable], n2[usable]
         if not len(columns):
@@ -68,6 +71,7 @@ def solve_profiles(
         run_all("dynamic_modes", solve_block, len(blocks), workers, "block")
     if (flags & NO_MODES).all():
         raise ValueError(_why_none_solved(profiles, flags, problems))
+    doubt_profiles(np.where(flags & NO_MODES, 0, faults))
     return SolvedProfiles(modes, sampled_n2, flags)
 
 
@@ -89,8 +93,8 @@ def _blocks(profiles: Profiles, columns: Index) -> list[Index]:
 
 def _n2_as_given(
     profiles: Profiles, columns: Index, problems: list[str]
-) -> tuple[Array, Array, Flags]:
-    """Return depths, N² and flags, mended as for a section that is typed by hand."""
+) -> tuple[Array, Array, Flags, Flags]:
+    """Return depths, N², flags and faults, mended as for a section that is typed by hand."""
     depth, valid = profiles.depths_of_column(columns[0]), profiles.valid[columns[0]]
     # The levels in the water, from the top down to the last that has a value, and two at least.
     order = np.flatnonzero(depth >= 0)[np.argsort(depth[depth >= 0], kind="stable")]
@@ -100,14 +104,15 @@ def _n2_as_given(
     if repeated.size:
         raise ValueError(f"N2 has the depth {repeated[0]:g} m twice. Average or drop the repeats.")
     n2 = np.where(valid, profiles.values[0][columns], np.nan)[:, order]
+    faults = faults_of_given_n2(depth, n2, profiles.bottom[columns])
     flags = mend_n2(depth, n2, profiles.bottom[columns], problems)  # changes n2 in place
-    return depth, n2, flags
+    return depth, n2, flags, faults
 
 
 def _n2_from_tracers(
     profiles: Profiles, columns: Index, lat: Array, problems: list[str]
-) -> tuple[Array, Array, Flags]:
-    """Return depths, N² and flags, by the rules for a cast that serves a section."""
+) -> tuple[Array, Array, Flags, Flags]:
+    """Return depths, N², flags and faults, by the rules for a cast that serves a section."""
     assert profiles.kinds is not None
     depth, bottom = profiles.depths_of_column(columns[0]), profiles.bottom[columns]
     temperature, salinity = (values[columns] for values in profiles.values)
@@ -126,11 +131,13 @@ def _n2_from_tracers(
             problems.append(
                 "temperature and salinity are needed at two depths or more, over 2 m apart."
             )
-        return edges, layer_n2, flags
+        return edges, layer_n2, flags, np.zeros_like(flags)
     axis = depth_axis(bottom.max())
     deepest = depth[profiles.valid[columns[0]]].max()
     n2, profile_flags = n2_from_layers(edges, np.maximum(layer_n2, 0), deepest, axis, bottom)
-    return axis, n2, flags | np.where(stable, profile_flags, 0)
+    has_gap = bool((flags & Flag.N2_GAP_BRIDGED).any())  # the columns share their gaps
+    faults = faults_of_layers(edges, deepest, has_gap, axis, n2, bottom)
+    return axis, n2, flags | np.where(stable, profile_flags, 0), faults
 
 
 def _interpolate_n2(at: Array, depth: Array, n2: Array) -> Array:

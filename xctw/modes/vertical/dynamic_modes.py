@@ -88,8 +88,9 @@ def dynamic_modes(
     Warns
     -----
     FlagWarning
-        Once, if N² was mended, some profiles gave NaN, or the instruments cannot separate the
-        modes (``condition`` is above 10). If no profile can be solved, it is an error.
+        Once, if much of N² had to be made up, the bottom is unknown, some profiles that have data
+        gave NaN, or the instruments cannot separate the modes (``condition`` is above 10). If no
+        profile can be solved, it is an error.
 
     See Also
     --------
@@ -146,7 +147,8 @@ def dynamic_modes(
     coords["depth"] = labelled("depth", ("depth",), output_depths)
     if "component" in dims:
         coords["component"] = labelled("component", ("component",), fitted_names(ds, fit))
-    warn_once("dynamic_modes", flags, notes)
+    # A column with no data at all is land, where no one expects modes.
+    warn_once("dynamic_modes", np.where(profiles.valid.any(axis=1), flags, 0), notes)
     surface = "rigid" if rigid_lid else "free"
     return xr.Dataset(variables, coords, result_attrs("dynamic modes", surface=surface))
 

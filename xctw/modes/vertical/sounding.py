@@ -74,7 +74,7 @@ def sounding_modes(
     Warns
     -----
     FlagWarning
-        Once, if a sounding was mixed, bridged or extended, or lacks some modes.
+        Once, if a sounding starts far above the ground, ends below ``top``, or lacks some modes.
 
     References
     ----------
@@ -120,7 +120,13 @@ def sounding_modes(
             flags[k] |= int(Flag.NOT_SOLVED)
         fewest_modes = min(fewest_modes, count)
     note = f"sharp inversions alone have one mode each, so modes past {fewest_modes} are NaN there"
-    warn_once("sounding_modes", flags, [note] if fewest_modes < n else [])
+    notes = [note] if fewest_modes < n else []
+    if short := np.count_nonzero(flags & Flag.N2_EXTENDED):
+        notes.append(
+            f"{short} of {flags.size} soundings start far above the ground or end below top, and "
+            "the air without data was taken as neutral (add levels there, or lower top=)"
+        )
+    warn_once("sounding_modes", flags, notes)
 
     dims = (*sizes, "mode", "height")
     variables = {

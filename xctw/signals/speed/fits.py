@@ -32,7 +32,7 @@ def fit_ridges(
 ) -> list[list[SpeedFit]]:
     """Fit the lags behind each row's reference position, or behind the centre of each window."""
     fits_by_row = []
-    peaks_tried = peaks_used = 0
+    poor = 0
     with bar("propagation_speed", distances.size if window else len(values), "fit") as progress:
         for row, y, reference in zip(values, distances, references, strict=True):
             finder = RidgeFinder(row, y, max_lag, confidence)
@@ -44,14 +44,16 @@ def fit_ridges(
             for centre, positions in stretches:
                 ridge = finder.ridge(centre, positions)
                 fits.append(_ridge_results(ridge, step, windowed=bool(window)))
-                peaks_tried += len(ridge.peak_lag)
-                peaks_used += np.isfinite(ridge.peak_lag).sum()
+                # A few positions without a peak are routine, and `positions` counts the rest.
+                mostly_lost = 2 * fits[-1]["positions"] < len(ridge.peak_lag)
+                poor += bool(mostly_lost or np.isnan(ridge.slowness))
                 progress.update()
             fits_by_row.append(fits)
-    if peaks_used < peaks_tried:
+    if poor:
         note = (
-            f"{peaks_tried - peaks_used} of {peaks_tried} correlations had no significant peak "
-            "within max_lag, and were left out of the fit"
+            f"{poor} of {sum(map(len, fits_by_row))} speeds are NaN or rest on under half of the "
+            "positions, as the others had no significant peak (see `positions`, and try a shorter "
+            "stretch, a longer record or a longer max_lag)"
         )
         warn_notes("propagation_speed", [note])
     return fits_by_row
@@ -84,7 +86,10 @@ def fit_patterns(
     speeds = np.array([fit["phase_speed"] for fits in fits_by_row for fit in fits])
     notes = []
     if lost := np.isnan(speeds).sum():
-        notes.append(f"{lost} of {speeds.size} patterns had no significant peak, and so no speed")
+        notes.append(
+            f"{lost} of {speeds.size} patterns had no significant peak, and so no speed (try a "
+            "longer record)"
+        )
     if too_short:
         notes.append(
             f"{too_short} of {speeds.size} patterns moved less than a wavelength in the whole "

@@ -78,8 +78,8 @@ def propagation_speed(
     Warns
     -----
     FlagWarning
-        Once, if some positions had no significant peak, or some patterns no speed or too short
-        a record.
+        Once, if a speed is NaN, if most of its positions had no significant peak, or if the record
+        is too short for a pattern.
 
     References
     ----------
