@@ -6,7 +6,7 @@ only_build_toc_files: true
 execute:
   execute_notebooks: force
   timeout: 600
-  stderr_output: error  # a warning in a cell fails the build
+  stderr_output: error  # a warning fails the build, unless its cell is tagged `warns`
 
 repository:
   url: ""  # the public address. Setting it turns on the buttons that launch a page on Binder.
@@ -23,6 +23,7 @@ sphinx:
     launch: _extensions
     observations: _extensions
     reference: _extensions
+    shown_warnings: _extensions
   config:
     default_role: code
     myst_heading_anchors: 3

@@ -1,11 +1,15 @@
 """The book's pages on observations: what they find, and what happens without their files."""
 
+import ast
 import re
 import runpy
+import warnings
 from pathlib import Path
 
 import pooch
 import pytest
+
+import xctw
 
 BOOK = Path(__file__).parents[1] / "book"
 
@@ -66,6 +70,24 @@ def test_mode_1_explains_most_lags_between_gauges(run):
     assert (abs(ratio - 1) < 0.25).sum() == 6  # as the page says
     assert ratio[abs(ratio - 1) > 0.25].min() > 1
     assert (table["mode 2 (h)"] / table["lag (h)"]).min() > 1.25
+
+
+@pytest.mark.parametrize("page", sorted(page.name for page in BOOK.glob("*.md")))
+def test_no_page_silences_warnings_wholesale(page):
+    text = (BOOK / page).read_text(encoding="utf-8")
+    assert not re.search(r"simplefilter|catch_warnings\([^)]|remove-stderr|output_stderr", text)
+    for cell in cells(page):
+        for node in ast.walk(ast.parse(cell)):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("filterwarnings"):
+                assert "message" in [keyword.arg for keyword in node.keywords]
+
+
+def test_a_shown_warning_loses_the_kernels_file_name():
+    pytest.importorskip("sphinx")
+    extension = runpy.run_path(str(BOOK / "_extensions" / "shown_warnings.py"))
+    said = warnings.formatwarning("modes(): a doubt.", xctw.FlagWarning, "kernel/1.py", 3, "f()")
+    assert extension["_WARNING"].findall(2 * said) == 2 * ["FlagWarning: modes(): a doubt."]
+    assert not extension["_WARNING"].sub("", 2 * said)
 
 
 def test_a_page_without_its_files_is_left_out(tmp_path, monkeypatch):
