@@ -17,9 +17,10 @@ PACKAGE = ROOT / "xctw"
 FLOORS = [
     "_version",
     "conventions",
-    "compute seawater theory",
+    "compute seawater",
     "geometry",
-    "reading signals",
+    "reading",
+    "signals theory",
     "eof stratification wind",
     "amplitudes models modes sections",
     "equatorial moorings",

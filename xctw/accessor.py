@@ -5,6 +5,7 @@ from types import MethodType
 from typing import Any
 
 import cf_xarray  # noqa: F401  (so that result.cf works)
+import pandas as pd
 import xarray as xr
 
 
@@ -23,11 +24,12 @@ class _Method:
 
     def __get__(self, accessor: "_Accessor | None", owner: type) -> Any:
         function = getattr(importlib.import_module(self._module), self._name)
+        function = importlib.import_module("xctw.reading.reader").public_call(function)
         return function if accessor is None else MethodType(function, accessor._data)
 
 
 class _Accessor:
-    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+    def __init__(self, data: xr.Dataset | xr.DataArray | pd.DataFrame) -> None:
         self._data = data
 
 
@@ -68,6 +70,7 @@ class DataArrayPlots(_Accessor):
 class DatasetAccessor(_Accessor):
     """Coastal-trapped waves, from a model's output to their amplitudes: ``ds.ctw``."""
 
+    describe = _Method("reading.report")
     sections = _Method("sections.sections")
     locate = _Method("sections.locate")
     modes = _Method("modes.long_waves.modes")
@@ -100,6 +103,7 @@ class DatasetAccessor(_Accessor):
 class DataArrayAccessor(_Accessor):
     """Series along a coast: ``da.ctw``."""
 
+    describe = _Method("reading.report")
     eof = _Method("eof.eof")
     lowpass = _Method("signals.filters.filters")
     highpass = _Method("signals.filters.filters")
@@ -119,3 +123,16 @@ class DataArrayAccessor(_Accessor):
     def plot(self) -> DataArrayPlots:
         """Figures of series."""
         return DataArrayPlots(self._data)
+
+
+@pd.api.extensions.register_dataframe_accessor("ctw")
+class TableAccessor(_Accessor):
+    """The methods of ``ds.ctw`` that suit a table of casts, currents or winds: ``table.ctw``."""
+
+    describe = _Method("reading.report")
+    dynamic_modes = _Method("modes.vertical.dynamic_modes")
+    sounding_modes = _Method("modes.vertical.sounding")
+    eof = _Method("eof.eof")
+    wind_stress = _Method("wind.stress")
+    principal_axes = _Method("signals.vectors")
+    rotate = _Method("signals.vectors")

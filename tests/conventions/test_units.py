@@ -18,6 +18,12 @@ from xctw.conventions.units import si_values
         ("pressure", ["dbar", "decibars"], 2e4),
         ("temperature", ["DEG C", "Celsius", "degrees_C", "°C", "degree_Celsius"], 2),
         ("temperature", ["K", "Kelvin", "degK"], -271.15),
+        ("temperature", ["degF", "°F", "degrees Fahrenheit"], -50 / 3),
+        ("speed", ["km/h", "km h-1", "kilometers per hour", "kph"], 2 / 3.6),
+        ("speed", ["knot", "knots", "kt", "KTS"], 2 * 1852 / 3600),
+        ("speed", ["mph", "miles/hour"], 2 * 1609.344 / 3600),
+        ("length", ["inches"], 0.0508),
+        ("pressure", ["atm"], 202650),
         ("salinity", ["PPT", "PSU", "1e-3", "0.001", "g/kg", "1"], 2),
         ("longitude", ["degree_east", "degrees_E", "degrees"], 2),
     ],
@@ -28,7 +34,7 @@ def test_spellings(kind, spellings, two_in_si):
 
 
 @pytest.mark.parametrize(
-    ("kind", "units"), [("length", "m/s"), ("temperature", "degF"), ("speed", "mph")]
+    ("kind", "units"), [("length", "m/s"), ("temperature", "m"), ("speed", "Beaufort")]
 )
 def test_unknown_units_are_an_error(kind, units):
     with pytest.raises(ValueError, match=f"thing has units '{units}'"):

@@ -31,7 +31,7 @@ def with_value(ds, name, index, value):
         (lambda ds: ds.assign_coords(depth=-ds.depth), "depth has the negative value"),
         (lambda ds: ds.assign_coords(x=ds.x / 1e3), "looks like kilometres"),
         (lambda ds: ds.assign_coords(x=[0, 1e4, 1e4, 2e4, 3e4, 4e4]), "repeated"),
-        (lambda ds: ds.assign(h=ds.h.assign_attrs(units="fathoms")), "h has units 'fathoms'"),
+        (lambda ds: ds.assign(h=ds.h.assign_attrs(units="cubits")), "h has units 'cubits'"),
         (lambda ds: ds.drop_vars("f").assign_coords(lat=0.9), "of the equator"),
         (lambda ds: ds.assign_coords(lat=-0.5), "of the equator"),
         (lambda ds: ds.assign_coords(f=((), np.inf, {"units": "1/s"})), "f = inf"),

@@ -158,7 +158,7 @@ def test_bad_instruments(modes):
         (array.isel(time=0), {"remove_mean": True}, "two times or more"),
         (array.rename(dict.fromkeys(["v"], "u"))[["u"]], {}, "no instruments"),
         (modes, {}, "holds modes"),
-        (array.assign(v=array.v.where(array.time != array.time[3], -999)), {}, "-999 m/s"),
+        (array.assign(v=array.v.where(array.time != array.time[3], -888)), {}, "-888 m/s"),
     ):
         with pytest.raises(ValueError, match=message):
             data.ctw.invert(modes, **options)

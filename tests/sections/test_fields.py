@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
 from xctw import Flag, FlagWarning
+from xctw.reading.reader import read
 from xctw.reading.source import Source, positions_of
 
 PLACE = {"lat": slice(-29.5, -30.5), "width": 250e3}
@@ -35,9 +36,9 @@ def test_level_depths_match_cf_xarray(transform):
     ds.h.attrs["standard_name"] = "sea_floor_depth_below_geoid"
     ds.zeta.attrs["standard_name"] = "sea_surface_height_above_geoid"
     bare = ds.drop_vars("Vtransform")
-    source = Source.around(bare, positions_of(bare), None)
+    source = Source.around(read(bare), positions_of(read(bare)), None)
     ours = source.cells(7 * 80 + np.arange(80)).centres
-    assert f"taken as {transform} from the standard name" in source.layout.notes[0]
+    assert f"taken as {transform} from the standard name" in source.data.notes[0]
     ds.cf.decode_vertical_coords(outnames={"s_rho": "z"})
     assert_allclose(ours, -ds.z.isel(ocean_time=0, eta_rho=7).transpose("s_rho", ...)[::-1])
 

@@ -109,7 +109,7 @@ def test_each_section_takes_the_nearest_cast_that_is_deep_enough():
         (lambda ds: ds.drop_vars("PSAL"), "hydrography, no salinity found"),
         (lambda ds: ds.assign(TEMP=ds.TEMP * 1.8 + 32), "TEMP has the value 6"),
         (lambda ds: ds.assign(PSAL=ds.PSAL * np.nan), "no cast with real"),
-        (lambda ds: ds.assign(PRES=ds.PRES.assign_attrs(units="psi")), "units 'psi'"),
+        (lambda ds: ds.assign(PRES=ds.PRES.assign_attrs(units="volts")), "units 'volts'"),
     ],
 )
 def test_faults_in_a_cast_are_named(change, message):
@@ -194,9 +194,12 @@ def test_a_relief_of_either_sign(gridded, change):
     assert_allclose(cut(cast(), change(RELIEF.elevation).to_dataset()).h, gridded.h, atol=0.5)
 
 
-def test_a_table_of_heights_is_not_taken_for_a_section():
-    with pytest.raises(ValueError, match="Make a grid of a table"):
-        cut(cast(), RELIEF.to_dataframe().reset_index().to_xarray())
+def test_a_table_of_heights_is_a_grid_and_scattered_ones_are_no_section(gridded):
+    table = RELIEF.to_dataframe().reset_index().sample(frac=1, random_state=0)
+    assert_allclose(cut(cast(), table.to_xarray()).h, gridded.h)
+    table["lon"] += np.random.default_rng(0).uniform(0, 0.05, len(table))
+    with pytest.raises(ValueError, match="Scattered points"):
+        cut(cast(), table.to_xarray())
 
 
 @pytest.mark.parametrize("names", [{"elevation": "z"}, {"depth": "z"}])

@@ -131,7 +131,8 @@ def test_winds_that_cannot_be_used(coast):
         (gridded().taux, "one component of a vector"),
         (gridded()[["taux"]], "needs both components"),
         (gridded().sel(latitude=slice(0, -12)), r"does not cover the section at \(-7"),
-        (gridded(units="N m-2 s"), "not a known unit"),
+        (gridded(units="N m-2 s"), "summed over time"),
+        (gridded(units="N"), "not a known unit"),
         (gridded() * np.nan, "no values"),
     ):
         with pytest.raises(ValueError, match=message):
@@ -197,7 +198,7 @@ def test_fill_values_in_a_wind_are_gaps_or_errors(coast):
     for wind in (buoy, buoy.broadcast_like(gridded())):
         stress = coast.ctw.alongshore_stress(wind)
         assert stress.isnull().all("section").values.tolist() == [False, True, False]
-    across = -999 * SWING.copy(data=[0, 1, 0])
+    across = -888 * SWING.copy(data=[0, 1, 0])
     with pytest.raises(ValueError, match="more than any storm"):
         coast.assign_coords(angle=0 * coast.angle).ctw.alongshore_stress(
             xr.Dataset({"taux": 0 * SWING, "tauy": across})

@@ -36,7 +36,6 @@ from xctw.conventions.labels import (
     carried_coords,
     labelled,
     result_attrs,
-    with_main_coordinates,
 )
 from xctw.conventions.units import si_values, to_si
 
@@ -256,7 +255,7 @@ def _as_dataset(
     }
     coords = carried_coords(modes.drop_vars("mode_in", errors="ignore"), amplitude.dims)
     coords |= carried_coords(sections, amplitude.dims)
-    return with_main_coordinates(xr.Dataset(variables, coords, result_attrs("amplitudes")))
+    return xr.Dataset(variables, coords, result_attrs("amplitudes"))
 
 
 def _check_has_pressure(sections: xr.Dataset) -> None:

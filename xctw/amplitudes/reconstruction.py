@@ -22,7 +22,6 @@ from xctw.conventions.labels import (
     carried_coords,
     labelled,
     result_attrs,
-    with_main_coordinates,
     with_mode_axis,
 )
 from xctw.conventions.units import to_si
@@ -127,7 +126,7 @@ def _from_modes(amplitudes: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     dims = fields["pressure"].dims
     coords = carried_coords(modes, dims) | carried_coords(amplitudes, dims)
     coords = {name: coord for name, coord in coords.items() if name not in ("mode", "mode_in")}
-    return with_main_coordinates(xr.Dataset(fields, coords, result_attrs("reconstruction")))
+    return xr.Dataset(fields, coords, result_attrs("reconstruction"))
 
 
 def _common_mode_numbers(amplitude: xr.DataArray, structures: xr.Dataset) -> list[int]:
@@ -153,7 +152,7 @@ def _from_eofs(eofs: xr.Dataset) -> xr.Dataset:
     coords = {name: coord for name, coord in coords.items() if name not in ("mode", *fields)}
     if "component" in coords and str(coords["component"].values) in fields:
         del coords["component"]  # one was selected, and the field now bears its name
-    return with_main_coordinates(xr.Dataset(fields, coords, result_attrs("reconstruction")))
+    return xr.Dataset(fields, coords, result_attrs("reconstruction"))
 
 
 def _chunk_amplitudes(phi: xr.Variable, sizes: Mapping[Hashable, int]) -> tuple[xr.Variable, bool]:

@@ -6,18 +6,19 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import cftime
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xctw.conventions import names, times
+from xctw.conventions import names
 from xctw.conventions.constants import DAY, Array, Index
+from xctw.conventions.flags import doubt
 
 Span = str | datetime.timedelta | np.timedelta64
 
 #: The share of a step by which a stamp may be off. Monthly means need a tenth.
 JITTER = 0.1
+# So many equal steps in a row show how a record was sampled.
+_STEADY_STEPS = 20
 _VAGUE = ("Y", "M", "generic")
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "second"), 1.0),
@@ -28,7 +29,8 @@ _SECONDS = {
 }
 
 
-def _unit(word: str) -> float | None:
+def seconds_in(word: str) -> float | None:
+    """Return the length of a unit of time, such as "hours", or None if it is not one."""
     return _SECONDS.get(word.lower()) or _SECONDS.get(word.lower().removesuffix("s"))
 
 
@@ -41,7 +43,7 @@ def span(name: str, value: object, *, zero: bool = False) -> float:
         value = np.asarray(value)[()]
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*)\s*([A-Za-z]+)\s*", value)
-        if match and (unit := _unit(match[2])):
+        if match and (unit := seconds_in(match[2])):
             seconds = float(match[1]) * unit
     elif isinstance(value, datetime.timedelta):
         seconds = value.total_seconds()
@@ -100,31 +102,6 @@ class Clock:
     seconds: Array
     kind: str
 
-    @classmethod
-    def of(cls, data: xr.DataArray | xr.Dataset, role: str) -> "Clock":
-        """Find and check the time axis of ``data``."""
-        ds = data.coords.to_dataset() if isinstance(data, xr.DataArray) else data
-        dims = times.time_dims(data)
-        dims = ["time"] if "time" in dims else dims
-        stamps = times.coordinate(ds, dims[0]) if len(dims) == 1 else None
-        if stamps is None:
-            raise ValueError(
-                f"{role} lies on {tuple(data.dims)}, and needs one dimension time, with its dates "
-                "as a coordinate."
-            )
-        if stamps.size < 2:
-            raise ValueError(f"{role} is too short: it has {stamps.size} of the two times needed.")
-        dates = times.dates(stamps)
-        clock = cls(role, dims[0], dates, *_seconds(dates, role))
-        order = np.argsort(clock.seconds)
-        if (repeated := np.flatnonzero(np.diff(clock.seconds[order]) == 0)).size:
-            raise ValueError(
-                f"{role} repeats {repeated.size} of its times, such as "
-                f"{clock.date(order[repeated[0]])}. Keep one of each, with "
-                f'.drop_duplicates("{clock.dim}").'
-            )
-        return clock
-
     def date(self, record: Any) -> str:
         """Write the time of a record."""
         if self.stamps.dtype.kind == "m":
@@ -151,6 +128,23 @@ class Clock:
 
     def lattice(self) -> Lattice:
         """Return the even steps that the records fall on, some of which may have no record."""
+        lattice = self._lattice()
+        slots = np.sort(lattice.slots)
+        counts = np.diff(slots)
+        # Gaps come at random. Many equal ones in a row are a stretch at a longer step.
+        starts = np.flatnonzero(np.diff(counts, prepend=0))
+        lengths = np.diff(starts, append=len(counts)) * (counts[starts] > 1)
+        if lengths.max() >= _STEADY_STEPS:
+            first = starts[lengths.argmax()]
+            longer = in_words(counts[first] * lattice.step)
+            doubt(
+                f"the step of {self.role} is {in_words(lattice.step)}, but {longer} from "
+                f"{self.date(np.argsort(self.seconds)[first])}, where the times between count as "
+                f'gaps (to use it all, .resample({self.dim}="{longer}").mean() first)'
+            )
+        return lattice
+
+    def _lattice(self) -> Lattice:
         order = np.argsort(self.seconds)
         elapsed = self.seconds[order] - self.seconds[order[0]]
         steps = np.diff(elapsed)
@@ -174,36 +168,6 @@ class Clock:
     def loose_lattice(self) -> Lattice:
         """Return the `lattice`, or for uneven records one that simply takes them in order."""
         try:
-            return self.lattice()
+            return self._lattice()
         except ValueError:
             return Lattice(0.0, self.usual_step, np.argsort(np.argsort(self.seconds)))
-
-
-def _seconds(dates: xr.DataArray, role: str) -> tuple[Array, str]:
-    """Return times in seconds, and what they count from."""
-    values, units = dates.values, names.attribute(dates, "units")
-    if pd.isna(values).any():
-        raise ValueError(f"some times of {role} are missing. Drop those records.")
-    if values.dtype.kind == "M":
-        return (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"), "dates"
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "s"), "spans of time"
-    if hasattr(values[0], "calendar"):
-        first = values[0]
-        origin = cftime.datetime(
-            1970, 1, 1, calendar=first.calendar, has_year_zero=first.has_year_zero
-        )
-        seconds = np.array([(value - origin).total_seconds() for value in values])
-        real = origin.calendar in ("standard", "gregorian", "proleptic_gregorian")
-        return seconds, "dates" if real else f"dates of the {origin.calendar} calendar"
-    unit = _unit(units.split()[0]) if units else 1.0
-    numeric = values.dtype.kind in "fiu"
-    # Without units, steps of under a minute are more likely days or hours than seconds.
-    if not numeric or not unit or (not units and np.ptp(values) < 60 * (len(values) - 1)):
-        raise ValueError(
-            f"the times of {role}, such as {values[1]}, are neither dates nor in a known unit "
-            f'({units or "none is given"}). Give dates, or set their attrs["units"] to "days", '
-            '"hours" or "s".'
-        )
-    since = units.partition(" since ")[2]
-    return values * unit, f"counted from {since}" if since else "spans of time"

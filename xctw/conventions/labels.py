@@ -17,6 +17,8 @@ FORMAT_VERSION = 1
 UNCHUNKED_SOURCE = "xctw_unchunked_source"
 #: The global attribute that says why a model's sections have no pressure.
 NO_PRESSURE = "no_pressure"
+#: The global attribute that holds the ``names=`` that sections were cut with, as JSON.
+NAMES = "xctw_names"
 _POSITIVE = {"depth": "down", "level_depth": "down", "air height": "up"}
 # Coordinates that cf_xarray cannot tell from another, each with the one that it should find.
 _SECONDARY = {

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.labels import carried_coords, labelled
-from xctw.conventions.units import si_values
+from xctw.conventions.units import si_values, without_pint
 
 Parameter = ArrayLike | xr.DataArray
 
@@ -74,13 +74,16 @@ def one_number(name: str, value: Parameter, kind: str) -> float:
     return given.item()
 
 
-def as_data_array(name: str, value: Parameter, dim: str) -> xr.DataArray:
+def as_data_array(name: str, value: Any, dim: str) -> xr.DataArray:
     """Return a DataArray of real numbers called ``name``. A list lies on ``dim``."""
     if not isinstance(value, xr.DataArray):
-        value = np.asarray(value)
+        value = (
+            value if hasattr(value, "magnitude") else np.asarray(value)
+        )  # pint's keep their units
         if value.ndim > 1:
             raise ValueError(f"{name} has {value.ndim} axes. Pass a DataArray, to name them.")
         value = xr.DataArray(value, dims=(dim,) * value.ndim)
+    value = without_pint(value)
     if value.dtype.kind not in "fiu":
         raise ValueError(
             f"{name} must be a number, or a list or DataArray of real numbers, not "

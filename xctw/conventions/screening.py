@@ -3,17 +3,13 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array
-from xctw.conventions.units import si_values
 
 #: No wind is faster (m/s), and buoys write 99 or 999 for what is missing.
 FASTEST_WIND = 90.0
 #: No sea level (m) or current (m/s) strays farther from its median. −9999 mm and −999 cm/s do.
 WILDEST = {"length": 9.0, "speed": 8.0}
-_COMPASS = {"eastward": 0.0, "northward": np.pi / 2}
 
 
 def is_real(values: Any) -> Any:
@@ -38,21 +34,3 @@ def check_fill_values(name: object, values: Array, limit: float, unit: str) -> N
             f"{name} has the value {values.flat[np.nanargmax(away)]:.6g} {unit}, which is "
             f"{worst:.3g} from its median. Make fill values NaN, and check its units."
         )
-
-
-def check_alongshore(series: xr.DataArray, coast: xr.Dataset, role: str) -> list[str]:
-    """Raise if a series that must point along the coast says otherwise, or return a note."""
-    said = " ".join(names.attribute(series, label) for label in ("standard_name", "long_name"))
-    fix = "If it does point along the coast, drop that label, as with .drop_attrs()."
-    if "magnitude" in said:
-        raise ValueError(f"{role} is labelled as a magnitude, which has no sign. {fix}")
-    for word, direction in _COMPASS.items():
-        if word in said:
-            angle = si_values(coast["angle"], "angle") if "angle" in coast.variables else direction
-            if (np.cos(angle - direction) < 0).any():
-                raise ValueError(
-                    f"{role} is labelled {word}, and on this coast the waves travel the other way. "
-                    f"Turn it to the sections' angle, with ds.ctw.rotate. {fix}"
-                )
-            return [f"{role} is labelled {word}, and was taken to point along the coast"]
-    return []

@@ -1,6 +1,13 @@
-"""Conversion of inputs to SI by their ``units`` attribute."""
+"""Conversion of inputs to SI by their ``units`` attribute.
+
+A short table has the common units, in the many ways that files spell them. pint takes the others,
+and is imported only then, since that is slow.
+"""
 
 import re
+import sys
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,8 +32,13 @@ _WORDS = (
     (r"dynes?", "dyn"),
     (r"cel[sc]ius|centigrade", "c"),
     (r"kelvins?", "k"),
+    (r"fahrenheit", "f"),
+    (r"^(knot|kts?|kn)$", "knots"),
+    (r"\sper\s(?=[ms]\b)", "/"),
     (r"°|º|^o(?=c$)", "deg"),
     (r"²", "2"),
+    (r"⁻", "-"),
+    (r"¹", "1"),
     (r"\^|\*\*", ""),
     (r"/\s*([a-z]+)(\d?)", lambda match: f"{match[1]}-{match[2] or 1}"),
     (r"^1(?=[ck]?[sm]-)", ""),
@@ -64,44 +76,137 @@ _FACTORS: dict[str, dict[str, float]] = {
     "bearing": {"deg": 1, "degtrue": 1, "degt": 1, "rad": 180 / np.pi},
     "longitude": {"degeast": 1, "dege": 1, "deg": 1},
     "latitude": {"degnorth": 1, "degn": 1, "deg": 1},
-    "temperature": {"c": 1, "degc": 1, "k": 1, "degk": 1},
+    "temperature": {"c": 1, "degc": 1, "k": 1, "degk": 1, "f": 5 / 9, "degf": 5 / 9},
     "heat flux": {"wm-2": 1},
     "heat transfer": dict.fromkeys(("wm-2k-1", "wm-2degc-1", "wm-2c-1", "w/(m2k)"), 1),
     "salinity": dict.fromkeys(("1", "psu", "ppt", "pss", "1e-3", "gkg-1"), 1) | {"kgkg-1": 1e3},
     "number": {},
 }
+_OFFSETS = {"k": -273.15, "degk": -273.15, "f": -160 / 9, "degf": -160 / 9}
+# The kinds that pint may convert, with their units in SI. It counts angles as pure numbers, and so
+# cannot tell cycles from radians: frequencies and wavenumbers are left to the table.
+_SI = {
+    "length": "m",
+    "speed": "m/s",
+    "pressure": "Pa",
+    "acceleration": "m/s**2",
+    "heat flux": "W/m**2",
+    "heat transfer": "W/m**2/K",
+}
 
 
-def _shorten(units: object) -> str:
-    text = str(units).strip().lower()
+@lru_cache(1024)
+def _shorten(units: str) -> str:
+    text = units.strip().lower()
     for pattern, short in _WORDS:
         text = re.sub(pattern, short, text)
     return text
 
 
+def _pint_registry() -> Any:
+    """Return cf_xarray's registry, whose import would otherwise replace the user's own."""
+    in_use = "pint" in sys.modules and "cf_xarray.units" not in sys.modules
+    import pint
+
+    theirs = pint.get_application_registry().get()
+    from cf_xarray.units import units
+
+    if in_use:
+        pint.set_application_registry(theirs)
+    return units
+
+
+@lru_cache(1024)
+def _factor(units: str, kind: str) -> float | None:
+    """Return the factor from ``units`` to SI, or None if they do not measure ``kind``."""
+    short = _shorten(units)
+    if short in _FACTORS[kind]:
+        return float(_FACTORS[kind][short])
+    in_table = any(short in factors for factors in _FACTORS.values())
+    if kind not in _SI or not short or in_table or " since " in units:
+        return None
+    for spelling in (units.strip(), units.strip().lower()):
+        try:
+            return float(_pint_registry().Quantity(1.0, spelling).to(_SI[kind]).magnitude)
+        except Exception:  # its parser raises errors of many kinds
+            continue
+    return None
+
+
+def _stated(variable: xr.DataArray | xr.Variable) -> str:
+    if isinstance(variable, xr.DataArray):
+        variable = variable.variable
+    return str(_plain(variable).attrs.get("units", ""))
+
+
+def _plain(variable: xr.Variable) -> xr.Variable:
+    """Return a variable that holds a pint quantity as plain numbers, with its units as text."""
+    # Asking for .data would read a file's variable whole.
+    quantity: Any = getattr(variable, "_data", None)
+    if not hasattr(quantity, "magnitude"):
+        return variable
+    attrs = variable.attrs | {"units": f"{quantity.units:~C}".replace("Δ", "") or "1"}
+    return xr.Variable(variable.dims, quantity.magnitude, attrs, variable.encoding)
+
+
+def without_pint(data: xr.Dataset | xr.DataArray) -> Any:
+    """Return ``data`` with any pint quantities as plain numbers that have a ``units`` attribute."""
+    if "pint" not in sys.modules:  # then there can be none
+        return data
+    coords = {name: _plain(c) for name, c in data.coords.variables.items()}
+    coords = {name: c for name, c in coords.items() if c is not data.coords.variables[name]}
+    for name, index in data.xindexes.items():
+        if units := getattr(index, "units", {}).get(name):  # pint-xarray's own kind of index
+            own = coords.get(name, data[name].variable)
+            coords[name] = xr.Variable(own.dims, own.values, own.attrs | {"units": f"{units:~C}"})
+    if coords:
+        data = data.drop_vars(list(coords)).assign_coords(coords)
+    if isinstance(data, xr.DataArray):
+        own = _plain(data.variable)
+        return data if own is data.variable else xr.DataArray(own, data.coords, name=data.name)
+    plain = {name: _plain(v) for name, v in data.data_vars.variables.items()}
+    plain = {name: v for name, v in plain.items() if v is not data.variables[name]}
+    return data.assign(plain) if plain else data
+
+
+def is_unit_of(units: str, kind: str) -> bool:
+    """Tell whether ``units`` are those of ``kind``."""
+    return _factor(units, kind) is not None
+
+
+def is_known_unit(text: str) -> bool:
+    """Tell units from other words. A short word is more likely a mark, as "MM" is, than a unit."""
+    if text in ("M", "MM") or not _shorten(text):
+        return False
+    kinds = _FACTORS if len(text) > 3 or "/" in text or text == "mph" else set(_FACTORS) - set(_SI)
+    in_table = any(_shorten(text) in factors for factors in _FACTORS.values())
+    return in_table or any(is_unit_of(text, kind) for kind in kinds)
+
+
 def measures(variable: xr.DataArray | xr.Variable, kind: str) -> bool:
     """Tell whether ``variable`` has units, and they are those of ``kind``."""
-    return _shorten(variable.attrs.get("units", "")) in _FACTORS[kind]
+    return is_unit_of(_stated(variable), kind)
 
 
 def conversion(variable: xr.DataArray, kind: str) -> tuple[float, float]:
     """Return the factor and offset that take ``variable`` to SI (temperature to °C)."""
-    units = variable.attrs.get("units", "")
+    units = _stated(variable)
     short = _shorten(units)
     if not short or kind == "number":
         return 1.0, 0.0
-    if short not in _FACTORS[kind]:
+    factor = _factor(units, kind)
+    if factor is None:
         raise ValueError(
             f"{variable.name} has units {units!r}, which is not a known unit of {kind}. Convert "
             f'it, and set its attrs["units"] to one of: {", ".join(_FACTORS[kind])}.'
         )
-    return float(_FACTORS[kind][short]), -273.15 if short in ("k", "degk") else 0.0
+    return factor, _OFFSETS.get(short, 0.0)
 
 
 def to_si(variable: xr.DataArray, kind: str) -> xr.DataArray:
     """Return ``variable`` in SI as float64, without attributes. Dask arrays stay lazy."""
     factor, offset = conversion(variable, kind)
-    data = variable.variable.to_base_variable().astype(float).data
+    data = _plain(variable.variable).to_base_variable().astype(float).data
     if (factor, offset) != (1, 0):
         data = data * factor + offset
     return xr.DataArray(data, dims=variable.dims, coords=variable.coords, name=variable.name)
@@ -110,7 +215,7 @@ def to_si(variable: xr.DataArray, kind: str) -> xr.DataArray:
 def si_values(variable: xr.DataArray, kind: str) -> Array:
     """Return a NumPy copy of the values of ``variable`` in SI."""
     factor, offset = conversion(variable, kind)
-    return np.asarray(variable.values, dtype=float) * factor + offset
+    return np.asarray(_plain(variable.variable).values, dtype=float) * factor + offset
 
 
 def kind_of(variable: xr.DataArray) -> str | None:
@@ -120,14 +225,15 @@ def kind_of(variable: xr.DataArray) -> str | None:
 
 def in_units_of(variable: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
     """Return ``variable`` in the units of ``other``. Where either has none, they are SI."""
-    units = [_shorten(v.attrs.get("units", "")) for v in (variable, other)]
+    stated = [_stated(v) for v in (variable, other)]
+    units = [_shorten(text) for text in stated]
     kind = kind_of(variable) or kind_of(other)
     if units[0] == units[1] or (kind is None and not all(units)):
         return variable
-    if kind is None or any(short and short not in _FACTORS[kind] for short in units):
+    if kind is None or any(_shorten(text) and not is_unit_of(text, kind) for text in stated):
         raise ValueError(
-            f"one series is in {variable.attrs['units']!r} and the other in "
-            f'{other.attrs["units"]!r}. Convert one, or correct its attrs["units"].'
+            f"one series is in {stated[0]!r} and the other in {stated[1]!r}. Convert one, or "
+            'correct its attrs["units"].'
         )
     factor, offset = conversion(other, kind)
     return (to_si(variable, kind) - offset) / factor

@@ -14,6 +14,7 @@ from xctw.eof import decomposition, gaps, inputs
 from xctw.eof.anomalies import Anomalies, weighted_anomalies
 from xctw.eof.inputs import EofVariable, Weights
 from xctw.eof.results import EmpiricalModes, check_dimensions, eof_dataset
+from xctw.reading.reader import read
 
 
 def eof(
@@ -156,7 +157,10 @@ def _read_arguments(
             n = variables
         data, variables = data.to_dataset(name=name), name
     count = None if n is None else whole_number("n", n, sys.maxsize)
-    return data, inputs.variables_to_analyse(data, variables), count
+    described = read(data, stacks=True)
+    chosen = inputs.variables_to_analyse(described, variables)
+    valid = {name: described.variable(name).variable for name in chosen}
+    return described.ds.assign(valid), chosen, count
 
 
 def _as_vector(

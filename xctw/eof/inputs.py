@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names, times
+from xctw.conventions import names
 from xctw.conventions.clock import Clock, Lattice
 from xctw.conventions.constants import Array, Mask
+from xctw.conventions.labels import units_of
 from xctw.conventions.units import in_units_of
 from xctw.eof.decomposition import Matrix
 from xctw.geometry.same_place import select_at_sections
-from xctw.signals.series import with_time
+from xctw.reading.reader import variables_of
+from xctw.reading.recognition import times
+from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.times import read_clock
+from xctw.reading.series import with_time
 
 Weights = xr.DataArray | Mapping[str, xr.DataArray] | None
 
@@ -37,8 +42,9 @@ class EofVariable:
         return int(np.prod(self.data.shape[1:]))
 
 
-def variables_to_analyse(ds: xr.Dataset, variables: object) -> list[str]:
+def variables_to_analyse(data: Description, variables: object) -> list[str]:
     """Return the names of the variables to analyse."""
+    ds = data.ds
     if variables is None and len(ds.data_vars) == 1:
         variables = list(ds.data_vars)
     listed = [variables] if isinstance(variables, str) else variables
@@ -47,8 +53,7 @@ def variables_to_analyse(ds: xr.Dataset, variables: object) -> list[str]:
             f'name the variables once each, as in .ctw.eof("v", n=3) or .ctw.eof(["u", "v"]), not '
             f"{variables!r}. The Dataset has {names.contents(ds)}."
         )
-    names.require_names(ds, tuple(listed), "the Dataset", "Name one of those.")
-    return list(listed)
+    return variables_of(data, listed, "Name one of those.")
 
 
 def variables_on_common_times(
@@ -60,7 +65,7 @@ def variables_on_common_times(
         with_time(with_units[name], name, with_units).transpose("time", ...)
         for name in variable_names
     ]
-    clock = Clock.of(arrays[0], variable_names[0])
+    clock = read_clock(arrays[0], variable_names[0])
     fields = []
     for name, data in zip(variable_names, arrays, strict=True):
         if not data.indexes["time"].equals(arrays[0].indexes["time"]):
@@ -70,7 +75,7 @@ def variables_on_common_times(
             )
         if with_units is not ds and "time" in ds[name].dims:
             data = ds[name].transpose("time", ...)  # the result keeps the times as they were given
-        fields.append(EofVariable(str(name), data, data.attrs.get("units")))
+        fields.append(EofVariable(str(name), data, units_of(data) or None))
     return fields, clock
 
 
@@ -92,7 +97,7 @@ def _with_time_units(ds: xr.Dataset) -> xr.Dataset:
     if "time" not in ds.dims or ds["time"].dtype.kind not in "fiu":
         return ds
     try:
-        Clock.of(ds, "the data")
+        read_clock(ds, "the data")
     except ValueError:  # a fault other than the units is reported later
         stamps = times.coordinate(ds, "time")
         if stamps is None or stamps.name == "time":

@@ -11,6 +11,7 @@ import xarray as xr
 from xctw.conventions import names
 from xctw.conventions.constants import EQUATORIAL_BAND, N2_FLOOR, Array, Index, coriolis
 from xctw.conventions.flags import Flag, Flags, mark
+from xctw.conventions.labels import units_of
 from xctw.conventions.units import positive_number, si_values, to_si, true_or_false, whole_number
 from xctw.geometry.same_place import select_at_sections
 from xctw.stratification.doubts import doubt_profiles, faults_of_given_n2
@@ -150,7 +151,7 @@ def read_sections(
         raise ValueError(" ".join(problems))
     solvable = (flags & UNSOLVABLE) == 0
     depth_range = np.ptp(bottom[present & solvable[:, None]])
-    if x[-1] < min(2e3, depth_range) and "units" not in ds["x"].attrs:
+    if x[-1] < min(2e3, depth_range) and not units_of(ds["x"]):
         raise ValueError(
             f"x ends at {x[-1]:g} m, less than h changes by, so it looks like kilometres. Set "
             'ds.x.attrs["units"] to "km", or to "m" if the section really is that narrow.'
@@ -191,7 +192,7 @@ def _count_points(x: Array, h: Array, width: Array) -> Index:
 
 def read_coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
     """Return the Dataset's f, or that of its latitude if it has none or lies near the equator."""
-    if "f" in ds.variables and "units" not in ds["f"].attrs and (abs(ds["f"]) > 0.01).any():
+    if "f" in ds.variables and not units_of(ds["f"]) and (abs(ds["f"]) > 0.01).any():
         raise ValueError(
             f"f is {float(abs(ds['f']).max()):g} in size, far above the Earth's. For degrees use "
             'lat; on a turntable, set its attrs["units"] = "1/s".'

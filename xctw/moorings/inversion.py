@@ -29,21 +29,23 @@ import xarray as xr
 from xctw.amplitudes.matching import load_complete_modes, on_same_sections
 from xctw.amplitudes.projection import explained_variance
 from xctw.compute.progress import bar
-from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_main_coordinates
-from xctw.conventions.screening import check_alongshore
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import si_values
 from xctw.geometry.same_place import distances_between, place_labels
 from xctw.moorings.equations import Equations
 from xctw.moorings.instruments import (
+    KINDS,
     Instruments,
     gather_instruments,
     includes_time_means,
     load_in_blocks,
 )
 from xctw.moorings.section_fit import InversionOptions, InversionReport, solve_section
+from xctw.reading.reader import read
+from xctw.reading.recognition import times
+from xctw.reading.vectors import check_alongshore
 
 # How far along the coast (m) instruments may be from their section.
 _ALONGSHORE = 100e3
@@ -205,6 +207,9 @@ def _record_sizes(
 
 def _matched(data: xr.Dataset, modes: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the data, with its records on ``time``, and the modes of its sections."""
+    described = read(data, "the instruments", stacks=True)
+    valid = {name: described.variable(name).variable for name in KINDS if name in described.ds}
+    data = described.ds.assign(valid)
     time_dims = times.time_dims(data)
     if len(time_dims) > 1:
         raise ValueError(
@@ -268,4 +273,4 @@ def _as_dataset(
     ]
     coords = carried_coords(modes.drop_vars("mode_in", errors="ignore"), dims)
     coords |= carried_coords(data.drop_vars(instrument_coords), dims)
-    return with_main_coordinates(xr.Dataset(variables, coords, result_attrs("amplitudes")))
+    return xr.Dataset(variables, coords, result_attrs("amplitudes"))

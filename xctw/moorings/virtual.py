@@ -10,7 +10,7 @@ from xctw.compute.progress import dask_bar
 from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import flag_variable, inherited, warn_notes
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_main_coordinates
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import si_values, to_si
 from xctw.moorings.instruments import KINDS, includes_time_means
 from xctw.moorings.points import Stencil
@@ -88,7 +88,7 @@ def virtual_moorings(
     places = {dim: sections.sizes[dim] for dim in dims if dim not in ("time", "instrument")}
     variables["flag"] = flag_variable(tuple(places), inherited(sections, places))
     coords = carried_coords(sections, dims) | layout.coords(depth)
-    result = with_main_coordinates(xr.Dataset(variables, coords, result_attrs("moorings")))
+    result = xr.Dataset(variables, coords, result_attrs("moorings"))
     return result.transpose("time", "section", ..., "instrument", missing_dims="ignore")
 
 

@@ -22,7 +22,7 @@ from xctw.conventions.clock import Span, span
 from xctw.conventions.labels import units_of
 from xctw.conventions.units import to_si
 from xctw.geometry import longitudes
-from xctw.signals.axes import geographic_name
+from xctw.reading.series import geographic_name
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 

@@ -1,5 +1,8 @@
-"""Reading a model's output, a climatology or a bathymetry, whichever program wrote it.
+"""The one way in: a user's model output, climatology, cast, wind or series, whoever wrote it.
 
-Start with `source`, whose `Source` is all that the floors above need to know of a file. `variables`
-finds which variable and dimension is which, and `levels` gives the layers of any water column.
+Start with `reader`, which turns any of them into a description: `decoding` and `layouts` make plain
+arrays, and `recognition` finds which variable is which. `source` then reads a grid (with
+`variables` and `levels`), `profiles` a water column, `vectors` a current or a wind, and `series`
+anything in time. `report` and `abilities` show the user what was understood. No code above this
+floor looks at the names or the attributes of a user's data.
 """

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, coriolis
 from xctw.conventions.units import measures, si_values
 from xctw.geometry.grid import Bathymetry
@@ -15,29 +14,35 @@ from xctw.reading.levels.base import Cells, Levels
 from xctw.reading.levels.bottom import read_bathymetry, stated_depth
 from xctw.reading.levels.s_levels import follows_terrain, read_terrain_levels
 from xctw.reading.levels.z_levels import FixedLevels
-from xctw.reading.variables.dimensions import Field, Lacking, Layout, is_vertical
-from xctw.reading.variables.positions import Positions, find_positions, is_data, main_field
-from xctw.reading.variables.tracers import linear_state, tracer_kinds
+from xctw.reading.recognition.axes import is_data, is_vertical
+from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.quantities import QUANTITIES
+from xctw.reading.recognition.roms import linear_state
+from xctw.reading.variables.centres import to_centres
+from xctw.reading.variables.layout import Field, Lacking, Layout
+from xctw.reading.variables.positions import Positions, find_positions, main_field
+from xctw.reading.variables.tracers import tracer_kinds
 from xctw.reading.variables.window import window
+from xctw.reading.vectors import component_of
 from xctw.seawater import Kinds
 
 
-def positions_of(ds: xr.Dataset) -> Positions:
-    """Return the positions of the cells of ``ds``, or say what it lacks."""
-    field = main_field(ds)
+def positions_of(data: Description) -> Positions:
+    """Return the positions of the cells of a Dataset, or say what it lacks."""
+    field = main_field(data)
     if field is None:
-        raise ValueError(names.not_found(ds, "bathymetry", "elevation", "temperature"))
-    positions = find_positions(ds, field)
+        raise ValueError(data.not_found("bathymetry", "elevation", "temperature"))
+    positions = find_positions(data, field)
     if positions is None:
         raise ValueError(
             f"{field.name} has no positions, in degrees or in metres: "
-            f"{names.not_found(ds, 'lon', 'lat')} Or pass the model's grid file as grid=."
+            f"{data.not_found('lon', 'lat')} Or pass the model's grid file as grid=."
         )
     return positions
 
 
-def _has_none_of(ds: xr.Dataset, *keys: str) -> bool:
-    return all(names.find(ds, key, is_data) is None for key in keys)
+def _has_none_of(data: Description, *keys: str) -> bool:
+    return not any(data.has(key, is_data) for key in keys)
 
 
 class Source:
@@ -45,38 +50,47 @@ class Source:
 
     def __init__(self, layout: Layout, layered: Field | None = None) -> None:
         self._stand_in = layered  # shows the levels and the water, if there are no tracers
-        self.layout, self.ds, self.grid = layout, layout.ds, layout.window.grid
-        self.temperature = layout.find("temperature", "temperature")
-        self.salinity = layout.find("salinity", "salinity")
-        self.sea_level = layout.find("sea_level", "length", levels=False)
-        self._linear = linear_state(self.ds)
+        self.layout, self.data, self.grid = layout, layout.data, layout.window.grid
+        self.ds = layout.ds
+        self.temperature = layout.find("temperature")
+        self.salinity = layout.find("salinity", like=self.temperature)
+        self.sea_level = layout.find("sea_level", levels=False)
+        self._linear = linear_state(self.data)
 
     @classmethod
-    def around(cls, ds: xr.Dataset, positions: Positions, box: Box | None) -> "Source | None":
+    def around(cls, data: Description, positions: Positions, box: Box | None) -> "Source | None":
         """Return the source within ``box``, or None if that misses its grid."""
-        is_relief = _has_none_of(ds, "temperature", "sea_level", "u")
+        is_relief = _has_none_of(data, "temperature", "sea_level", "u")
         part = window(positions, None if positions.world.centre else box, thin=is_relief)
         if part is None:
             return None
-        layout = Layout(ds, positions, part)
-        layout.note(positions.note)
-        layout.note(part.note)
-        return cls(layout)
+        data.doubt(positions.note)
+        data.doubt(part.note)
+        return cls(Layout(data, positions, part))
+
+    def component(self, key: str) -> Field | None:
+        """Return a component of the current or the stress, if the Dataset has a usable one."""
+        try:
+            variable = component_of(self.data, key)
+            return None if variable is None else self.layout.field(variable, QUANTITIES[key].unit)
+        except Lacking as lack:
+            self.data.doubt(f"{lack}, and is left out")
+            return None
 
     @property
     def is_bathymetry_alone(self) -> bool:
         """Whether the Dataset has no fields to sample."""
-        return _has_none_of(self.ds, "temperature", "sea_level", "u", "stress_u")
+        return _has_none_of(self.data, "temperature", "sea_level", "u", "stress_u")
 
     @cached_property
     def _layered(self) -> Field | None:
         """The field whose levels are taken as the source's."""
         fields = [self.temperature, self.salinity, self._stand_in]
-        current = names.find(self.ds, "u", is_data)
-        if current is not None and any(is_vertical(self.ds, dim) for dim in current.dims):
+        current = self.data.find_stored("u", is_data)
+        if current is not None and any(is_vertical(self.data, dim) for dim in current.dims):
             with contextlib.suppress(Lacking):
                 fields.append(self.layout.field(current, "speed"))
-        fields.append(self.layout.find("mask", "number", levels=True))
+        fields.append(self.layout.find("mask", levels=True))
         layered = [field for field in fields if field and field.level is not None]
         return max(layered, key=lambda field: field.size(field.level) > 1, default=None)
 
@@ -88,10 +102,10 @@ class Source:
     def _levels(self) -> Levels | Lacking:
         main = self._layered
         try:
-            if main and follows_terrain(self.ds, main.level):
+            if main and follows_terrain(self.data, main.level):
                 h = self._stated_depth
                 shallowest = 0.0 if h is None else np.min(h, where=h > 0, initial=np.inf)
-                return read_terrain_levels(self.layout, main.level, shallowest)
+                return read_terrain_levels(self.data, main.level, shallowest)
             if main is None or main.size(main.level) < 2:
                 tracer = self.temperature or main
                 raise Lacking(
@@ -126,23 +140,28 @@ class Source:
 
     def _own_rotation(self) -> Array | None:
         """Return f, for a grid in metres or a model whose f is not that of its latitudes."""
-        field = self.layout.find("f", "frequency", levels=False)
+        stated = self.data.find_stored("f", lambda v: is_data(v) and v.ndim > 1)
+        if stated is not None and "units" in stated.attrs and not measures(stated, "frequency"):
+            stated = None  # something else of that name
+        if stated is not None and self.grid.world.centre:  # MOM6 has it on the corners
+            stated = to_centres(self.data, stated, zero_is_land=False)
+        fits = stated is not None and self.layout.on_grid(stated.variable)
+        field = None
+        if stated is not None and fits and not self.layout.has_levels(stated.variable):
+            field = self.layout.field(stated, "frequency")
         if not self.grid.world.centre:
-            if field is None or (
-                "units" in field.variable.attrs and not measures(field.variable, "frequency")
-            ):
+            if field is None:
                 return None
             f, expected = self.layout.read(field)[0], coriolis(self.grid.lat)
             differs = np.abs(f - expected) > 0.05 * np.abs(expected) + 1e-6
             if differs.mean() < 0.5 or not np.nanmax(np.abs(f)) < 2e-4:
                 return None
-            self.layout.note(f"the model's {field.name} is not that of its latitudes, and was used")
+            self.data.doubt(f"the model's {field.name} is not that of its latitudes, and was used")
             return f
         if field:
             return self.layout.static(field)
         for key, kind in (("f", "frequency"), ("lat", "latitude")):
-            found = names.find(
-                self.ds,
+            found = self.data.find_stored(
                 key,
                 lambda v: set(v.dims) <= set(self.layout.positions.plane) and v.ndim < 2,
             )
@@ -185,8 +204,8 @@ class Source:
         """Sentences on what the source lacks for N²: none, if all is well."""
         found = {"temperature": self.temperature, "salinity": self.salinity or self.is_fresh}
         keys = [key for key, field in found.items() if not field]
-        lacks = [names.not_found(self.ds, *keys)] if keys else []
-        if keys == ["salinity"] and (apart := names.find(self.ds, "salinity")) is not None:
+        lacks = [self.data.not_found(*keys)] if keys else []
+        if keys == ["salinity"] and (apart := self.data.best("salinity")):
             lacks = [f"{apart.name} is not on the temperature's grid. Interpolate it to that."]
         elif keys == ["salinity"]:
             lacks[0] += " Or, if salinity hardly matters there, use .assign(salt=35.0)."
@@ -198,10 +217,8 @@ class Source:
         if self._linear:
             said = " and ".join(field.name for field in self.tracers)
             return Kinds("", "", self._linear), f"the run's linear equation of state, from {said}"
-        is_model = (
-            self.sea_level
-            or self.levels.stretching
-            or names.find(self.ds, "u", is_data) is not None
-        )
+        is_model = self.sea_level or self.levels.stretching or self.data.has("u", is_data)
         temperature, salinity = (field.variable for field in self.tracers)
-        return tracer_kinds(temperature, salinity, "potential" if is_model else "in-situ")
+        return tracer_kinds(
+            self.data, temperature, salinity, "potential" if is_model else "in-situ"
+        )

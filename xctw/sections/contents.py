@@ -5,11 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import times
 from xctw.conventions.constants import Index
 from xctw.conventions.labels import NO_PRESSURE, as_time_axis, labelled, level_coordinate
+from xctw.reading.recognition import dates, times
+from xctw.reading.recognition.description import Description
 from xctw.reading.source import Source
-from xctw.reading.variables.dimensions import Field, Lacking
+from xctw.reading.variables.layout import Field, Lacking
 from xctw.sections.coast.stations import Stations
 from xctw.sections.coast.transects import Transects
 from xctw.sections.fields import Sampling
@@ -41,7 +42,7 @@ def check_stratification(source: Source) -> None:
     if not (source.temperature or source.sea_level):
         raise ValueError(
             "a relief has no stratification. Pass hydrography= with temperature and salinity, such "
-            f'as xctw.tutorial.open_dataset("peru_levitus"). In the Dataset, {lacks[0]}'
+            f'as xctw.tutorial.open_dataset("world_levitus"). In the Dataset, {lacks[0]}'
         )
     raise ValueError(
         f"{' Also, '.join(lacks)} So the Dataset gives no N2, and no pressure to project. Pass "
@@ -62,7 +63,7 @@ class SampledRun:
         source: Source,
         lines: Transects,
         stations: Stations,
-        hydrography: xr.Dataset | None,
+        hydrography: Description | None,
         mean_period: slice | None,
     ) -> None:
         self._source, self._hydrography = source, hydrography
@@ -77,7 +78,7 @@ class SampledRun:
                 raise ValueError(
                     "mean_period= is a period of the Dataset's times, and it has none."
                 )
-            self._mean_records = times.select(self._time, record_count, mean_period)
+            self._mean_records = dates.select(self._time, record_count, mean_period)
 
         # Without a sea level, a year of months is a climatology, and each month has its own modes.
         tracers_only = source.temperature and not source.sea_level and mean_period is None
@@ -90,7 +91,7 @@ class SampledRun:
         if main and record_count > 1:
             _note_record_faults(source, main, self._time)
             if self._why_no_pressure and self._months is None:
-                source.layout.note(
+                source.data.doubt(
                     f"{self._why_no_pressure}, so these sections give modes, but no pressure to "
                     "project"
                 )
@@ -119,7 +120,7 @@ class SampledRun:
             stratification = stratification_on_axis(layers, offshore.depth, offshore.deepest)
             sums = means.other_sums
         else:
-            stratification = stratification_at(self._hydrography, offshore, source.layout.notes)
+            stratification = stratification_at(self._hydrography, offshore)
             sums = time_sums(*to_sum) if to_sum else []
         return stratification, sums[0] if sums else None
 
@@ -132,7 +133,7 @@ class SampledRun:
             dims = ("time", "section", "x", "level")
             fields["pressure"] = labelled("pressure", dims, anomaly, source=source.state[1])
             if not sampling.layers.sounded.all():
-                source.layout.note(
+                source.data.doubt(
                     "the levels end above the bottom in places, where its pressure is NaN"
                 )
 
@@ -142,18 +143,11 @@ class SampledRun:
             coords["level_depth"] = labelled("level_depth", ("section", "x", "level"), depths)
             coords["level"] = level_coordinate(depths.shape[-1])
         if self._time is not None and any("time" in field.dims for field in fields.values()):
-            coords["time"] = _time_axis(self._time)
+            coords["time"] = as_time_axis(dates.bare(self._time))
         attrs = {}
         if self._why_no_pressure and sampling.main_field:
             attrs[NO_PRESSURE] = self._why_no_pressure
         return xr.Dataset(fields, coords, attrs)
-
-
-def _time_axis(time: xr.DataArray) -> xr.Variable:
-    """Return the Dataset's times on a dimension ``time``, with only what is needed to read them."""
-    attrs = {k: v for k, v in time.attrs.items() if k in ("units", "calendar")}
-    encoding = {k: v for k, v in time.encoding.items() if k == "calendar"}
-    return as_time_axis(xr.Variable("time", time.values, attrs, encoding))
 
 
 def _offshore_cells(source: Source, transects: Transects, offshore_index: Index) -> Index:
@@ -170,11 +164,11 @@ def _offshore_cells(source: Source, transects: Transects, offshore_index: Index)
 def _note_record_faults(source: Source, main: Field, time: xr.DataArray | None) -> None:
     """Tell of faults in the way that a record was put together."""
     if time is not None and (repeats := time.size - len(np.unique(time.values))):
-        source.layout.note(f"{repeats} of the times are repeated, and count twice in the means")
+        source.data.doubt(f"{repeats} of the times are repeated, and count twice in the means")
     chunks = main.variable.chunks
     size = np.prod([max(sizes) for sizes in chunks or [[0]]]) * main.variable.dtype.itemsize
     if size > _LARGE_CHUNK:
-        source.layout.note(
+        source.data.doubt(
             f"{main.name} comes in chunks of {size / 1e9:.1f} GB, and each is read whole (to use "
             f'less memory, open the files with chunks={{"{main.time}": 1}})'
         )

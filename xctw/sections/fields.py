@@ -21,7 +21,6 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.labels import labelled
 from xctw.geometry import sphere
@@ -29,8 +28,7 @@ from xctw.reading.levels.base import Cells
 from xctw.reading.source import Source
 from xctw.reading.variables import staggering
 from xctw.reading.variables.columns import Columns, Pick, combine, records_per_chunk
-from xctw.reading.variables.dimensions import Field, Lacking, further_dimension
-from xctw.reading.variables.positions import is_data
+from xctw.reading.variables.layout import Field, Lacking, further_dimension
 from xctw.seawater import real_sea_level
 from xctw.sections.coast.stations import Stations
 from xctw.sections.coast.transects import Transects
@@ -40,6 +38,8 @@ _BLOCK_SECTIONS = 64
 _BLOCK_POINTS = 16
 # A long record gets more sections in a chunk, since dask's graph takes about 50 kB for each one.
 _MOST_CHUNKS = 600
+# No current (m/s) or stress (N/m²) is this strong over a quarter of a model's sea.
+_STRONGEST = 4.0
 _MOST_LEVEL_DEPTHS = 200_000_000
 
 #: The columns to read for one block of a field, and the function that turns them into its values
@@ -57,23 +57,13 @@ class Sampling:
         self.source, self.transects = source, transects
         self.cells = np.unique(transects.weights.indices).astype(np.intp)
         self._weights = transects.weights[:, self.cells]
-        fields = [source.temperature, source.sea_level, self._find("u"), self._find("stress_u")]
+        fields = [source.temperature, source.sea_level, *map(source.component, ("u", "stress_u"))]
         present = [field for field in fields if field]
         #: The field whose times the others must share: the first that has times, if any has.
         self.main_field = main = max(present, key=lambda f: f.time is not None, default=None)
         self.time = main.time if main else None
         #: The number of records in a chunk.
         self.chunk_length = records_per_chunk(main, len(self.cells)) if main else 1
-
-    def _find(self, key: str) -> Field | None:
-        """Return a component of the current or the stress, if the Dataset has a usable one."""
-        variable = names.find(self.source.ds, key, is_data)
-        try:
-            kind = "pressure" if "stress" in key else "speed"
-            return None if variable is None else self.source.layout.field(variable, kind)
-        except Lacking as lack:
-            self.source.layout.note(f"{lack}, and is left out")
-            return None
 
     @cached_property
     def layers(self) -> Cells:
@@ -159,7 +149,7 @@ class Sampling:
             try:
                 data |= make()
             except Lacking as lack:
-                self.source.layout.note(f"the {name} is left out: {lack}")
+                self.source.data.doubt(f"the {name} is left out: {lack}")
         dims = ("time", "section", "x", "level")
         labels = {"sea_level": "sampled sea level"}  # the model's own, with its time mean
         fields = {
@@ -189,13 +179,15 @@ class Sampling:
 
     def _vector(self, u_key: str, v_key: str, *, layered: bool) -> "_Vector | None":
         """Return the current or the stress, or None if the Dataset has neither component."""
-        fields = [field for field in (self._find(u_key), self._find(v_key)) if field]
+        fields = [field for field in map(self.source.component, (u_key, v_key)) if field]
         if len(fields) == 1:
             raise Lacking(f"{fields[0].name} is there, but not its other component")
         if not fields:
             return None
         layout, wet = self.source.layout, self.source.bathymetry.wet
         u, v = fields
+        for field in fields:
+            field.check_size(_STRONGEST, "m/s" if layered else "N/m²")
         pair = [staggering.place(layout, u, 1, wet), staggering.place(layout, v, 0, wet)]
         directions = staggering.directions(layout, pair, self.cells)
         return _Vector.of(self, pair, directions, layered=layered)

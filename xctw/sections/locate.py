@@ -14,6 +14,7 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled
 from xctw.conventions.units import si_values
 from xctw.geometry import sphere
+from xctw.reading.reader import read
 
 # A station farther (m) from every section than the first of these earns a note, and farther than
 # the second is refused. Half the distance between sections is allowed for besides.
@@ -133,7 +134,8 @@ def _station_coordinates(
         names.require_names(stations, ("grid_x", "grid_y"), "the stations", fix)
         found, kinds = [stations["grid_x"], stations["grid_y"]], ("length", "length")
     else:
-        lon, lat = names.find(stations, "lon"), names.find(stations, "lat")
+        data = read(stations, "the stations", stacks=True, rows=True)
+        lon, lat = data.find("lon"), data.find("lat")
         if lon is None or lat is None:
             raise ValueError(
                 f"the stations need lon and lat, in degrees, and have {names.contents(stations)}."

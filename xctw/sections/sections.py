@@ -13,21 +13,28 @@ f. We gather these as Illig et al. (2018, section 4.1 and Figure 2) do.
 """
 
 import contextlib
+import json
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xctw.conventions.constants import EQUATORIAL_BAND, Array, coriolis
 from xctw.conventions.flags import Flag, Flags, flag_variable, mark, warn_once
-from xctw.conventions.labels import UNCHUNKED_SOURCE, labelled, result_attrs, with_main_coordinates
-from xctw.conventions.names import with_names
+from xctw.conventions.labels import (
+    NAMES,
+    UNCHUNKED_SOURCE,
+    labelled,
+    result_attrs,
+)
 from xctw.conventions.units import positive_number
 from xctw.geometry import sphere
 from xctw.geometry.place import Box, Place
+from xctw.reading.reader import is_lazy, read_together
 from xctw.reading.source import Source, positions_of
-from xctw.reading.variables.decoding import opened, with_full_salinity
-from xctw.reading.variables.grid_file import with_grid
+from xctw.reading.variables.tracers import with_full_salinity
 from xctw.sections.coast import transects
 from xctw.sections.coast.geometry import SectionGeometry, SectionOptions
 from xctw.sections.coast.stations import SeparateCoasts, Stations, check_no_spacing
@@ -50,8 +57,8 @@ def sections(
     end: tuple[float, float] | None = None,
     spacing: float | None = None,
     width: float | None = None,
-    hydrography: xr.Dataset | None = None,
-    grid: xr.Dataset | None = None,
+    hydrography: xr.Dataset | pd.DataFrame | None = None,
+    grid: Any = None,
     names: Mapping[str, str | Sequence[str]] | None = None,
     mean_period: slice | None = None,
     coast_smoothing: float = 200e3,
@@ -92,12 +99,13 @@ def sections(
         Length of the sections, in m. By default 300 km, or more where that is needed to end
         100 km past the foot of the slope. Curved sections end 230 km past the shelf's edge, or
         sooner where they would meet. Speeds depend on it where the bottom goes on deepening.
-    hydrography : Dataset, optional
+    hydrography : Dataset or DataFrame, optional
         Where to take ``N2`` from: temperature and salinity on a grid of their own, or in one or
         more casts; or a Dataset that has ``N2`` already, such as modes made earlier. A monthly
         climatology gives ``N2`` a dimension ``month``, and other times are averaged.
-    grid : Dataset, optional
-        The model's grid file, for variables that the Dataset lacks.
+    grid : Dataset or xgcm.Grid, optional
+        The model's grid file, for variables that the Dataset lacks. A Grid also gives the
+        staggering.
     names : dict, optional
         Variables that were not recognised, in any of the three Datasets, as in
         ``{"salinity": "S2", "potential_temperature": "T2"}``. An unknown key lists the keys.
@@ -160,6 +168,7 @@ def sections(
 
     See Also
     --------
+    Dataset.ctw.describe : What is recognised in the Dataset, and what can be computed from it.
     Dataset.ctw.modes : The next step: the coastal-trapped modes of each section.
     Dataset.ctw.project : The amplitudes of those modes in the sections' pressure.
     Dataset.ctw.locate : The ``y`` of tide gauges and moorings.
@@ -194,7 +203,9 @@ def sections(
         monotonic=monotonic,
     )
     _check_options(options, follow)
-    main, hydrography = _open_inputs(ds, hydrography, grid, names)
+    inputs = read_together({"the Dataset": ds, "hydrography": hydrography, "grid": grid}, names)
+    main = with_full_salinity(inputs["the Dataset"])
+    water = None if hydrography is None else with_full_salinity(inputs["hydrography"])
     positions = positions_of(main)
     place = Place.parse(lat, lon, start, end, positions.world)
 
@@ -225,13 +236,14 @@ def sections(
         depth=depth_axis(deepest.max()),
         deepest=deepest,
     )
-    run = SampledRun(source, geometry.sampled, stations, hydrography, mean_period)
+    run = SampledRun(source, geometry.sampled, stations, water, mean_period)
     stratification, pressure_sums = run.time_means(offshore, lines, offshore_index)
 
     # 3. Sample the model's fields, lazily.
     fields = run.fields(pressure_sums)
 
-    notes = source.layout.notes + geometry.notes
+    water_notes = [f"in the hydrography, {note}" for note in (water.notes if water else [])]
+    notes = main.notes + water_notes + geometry.notes
     attrs = result_attrs(
         "sections",
         follow="shore" if geometry.guide is None else "slope",
@@ -244,31 +256,16 @@ def sections(
     attrs |= fields.attrs
     if notes:
         attrs["notes"] = "; ".join(notes)
+    if names:  # so that the map can read the same Dataset
+        attrs[NAMES] = json.dumps({key: np.ravel(value).tolist() for key, value in names.items()})
     coords = _horizontal_coords(geometry)
     coords["depth"] = labelled("depth", ("depth",), offshore.depth)
-    result = with_main_coordinates(_as_dataset(h, flags, stratification, fields, coords, attrs))
-    if "pressure" in result and all(v.chunks is None for v in ds.variables.values()):
+    result = _as_dataset(h, flags, stratification, fields, coords, attrs)
+    if "pressure" in result and not is_lazy(ds):
         result["pressure"].encoding[UNCHUNKED_SOURCE] = 1
     section_flags = np.bitwise_or.reduce(result["flag"].values.reshape(len(h), -1), axis=1)
-    warn_once("sections", section_flags, notes)
+    warn_once("sections", section_flags, geometry.notes)
     return result
-
-
-def _open_inputs(
-    ds: xr.Dataset,
-    hydrography: xr.Dataset | None,
-    grid: xr.Dataset | None,
-    names: Mapping[str, str | Sequence[str]] | None,
-) -> tuple[xr.Dataset, xr.Dataset | None]:
-    """Return the Dataset joined with its grid file, and the hydrography, both ready to be read."""
-    inputs = {"the Dataset": ds, "hydrography": hydrography, "grid": grid}
-    main, hydrography, grid = with_names(
-        [value if value is None else opened(value, role) for role, value in inputs.items()], names
-    )
-    assert main is not None
-    main = with_full_salinity(main if grid is None else with_grid(main, grid))
-    hydrography = hydrography if hydrography is None else with_full_salinity(hydrography)
-    return main, hydrography
 
 
 def _check_options(options: SectionOptions, follow: str) -> None:

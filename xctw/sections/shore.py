@@ -173,6 +173,6 @@ def _place_stations(
         if coasts is not None:
             with contextlib.suppress(NoCoast):  # if none is left, a deep wall was meant
                 stations = find_stations(place, coasts, options.spacing)
-                source.layout.note(open_edges.NOTE)
+                source.data.doubt(open_edges.NOTE)
                 return stations
     return find_stations(place, shores, options.spacing)

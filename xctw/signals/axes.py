@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import DEGREE, EARTH_RADIUS, Array, Index
 from xctw.conventions.flags import doubt
-from xctw.conventions.units import measures, si_values
+from xctw.conventions.units import si_values
 from xctw.geometry import longitudes, sphere
 from xctw.geometry.same_place import SAME_DEGREES
+from xctw.reading.series import geographic_kinds, geographic_name
 from xctw.signals.series import distances
 
 # The fraction of a spacing by which an even position may be off, as in single precision.
@@ -104,7 +104,7 @@ class Axis:
 def travel_axis(series: xr.DataArray, along: str | None) -> Axis:
     """Return the axis ``along``: by default ``y``, or else the only longitude or latitude."""
     lines = {name: c for name, c in series.coords.items() if c.ndim == 1 and c.size > 1}
-    kinds = {name: kind for name, c in lines.items() if (kind := degrees_kind(c))}
+    kinds = {name: kind for name, kind in geographic_kinds(series).items() if name in lines}
     coast_dims = lines["y"].dims if "y" in lines and "y" not in kinds else None
     name: Hashable = "y" if along is None else along
     if along is None and coast_dims is None and kinds:
@@ -126,9 +126,8 @@ def travel_axis(series: xr.DataArray, along: str | None) -> Axis:
 
 def _along_track(series: xr.DataArray, meridian: Axis) -> Axis:
     """Return an axis of latitude with the distances from place to place, if they slant."""
-    lons = [
-        c for c in series.coords.values() if degrees_kind(c) == "lon" and meridian.dim in c.dims
-    ]
+    lons = [series[name] for name, kind in geographic_kinds(series).items() if kind == "lon"]
+    lons = [lon for lon in lons if meridian.dim in lon.dims]
     if not lons:
         return meridian
     lon = min(lons, key=lambda c: (c.ndim, c.name != "lon"))
@@ -180,13 +179,6 @@ def latitude(series: xr.DataArray) -> xr.DataArray | None:
     return None if name is None else series[name]
 
 
-def geographic_name(data: xr.DataArray | xr.Dataset, kind: str) -> Hashable | None:
-    """Return the name of the "lon" or "lat" of ``data``, if any. One that is a line is best."""
-    found = [c for c in data.coords.values() if degrees_kind(c) == kind]
-    best = max(found, key=lambda c: (c.ndim == 1, c.name == kind, c.name in c.dims), default=None)
-    return None if best is None else best.name
-
-
 def meridional_axis(series: xr.DataArray, zonal: Axis) -> tuple[Hashable, Array]:
     """Return the dimension of the latitudes of a grid, and their values in degrees."""
     lat = latitude(series)
@@ -199,22 +191,6 @@ def meridional_axis(series: xr.DataArray, zonal: Axis) -> tuple[Hashable, Array]
     if len(np.unique(values)) < len(values):
         raise ValueError(f'{lat.name} repeats. Use .drop_duplicates("{lat.dims[0]}").')
     return lat.dims[0], values
-
-
-def degrees_kind(coordinate: xr.DataArray) -> str | None:
-    """Return "lon" or "lat" if ``coordinate`` is one."""
-    if coordinate.dtype.kind not in "fiu" or measures(coordinate, "length"):
-        return None
-    for kind in ("lon", "lat"):
-        rule, name = names.RULES[kind], str(coordinate.name).lower()
-        if (
-            (name in rule.names.split() and name not in ("xc", "yc"))  # those may be metres
-            or name.startswith((f"{kind}_", rule.noun))
-            or names.attribute(coordinate, "standard_name") == rule.standard_names
-            or names.attribute(coordinate, "units") in rule.units.split()
-        ):
-            return kind
-    return None
 
 
 def _latitudes(lat: xr.DataArray) -> Array:

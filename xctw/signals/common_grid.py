@@ -6,13 +6,11 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.units import si_values
 from xctw.geometry import longitudes
 from xctw.geometry.same_place import SAME_DEGREES, differing_coordinate
-from xctw.signals.axes import geographic_name
-from xctw.signals.series import clock_of
+from xctw.reading.series import clock_of, geographic_name
 
 #: A series, its reference, and notes for the user on what was left out of them.
 Paired = tuple[xr.DataArray, xr.DataArray, list[str]]
@@ -65,7 +63,7 @@ def _match_axis(
     roles: tuple[str, str],
 ) -> Paired:
     """Select the points that the axes ``ours`` and ``theirs`` share, and label both as ours."""
-    noun = names.RULES[key].noun
+    noun = "longitude" if key == "lon" else "latitude"
     our_dim, their_dim = ours.dims[0], theirs.dims[0]
     our_index, their_index = _shared_points(
         key, si_values(ours, noun), si_values(theirs, noun), roles=roles

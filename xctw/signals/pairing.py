@@ -12,8 +12,8 @@ from xctw.conventions.constants import Array, Index
 from xctw.conventions.labels import carried_coords
 from xctw.conventions.screening import is_real, without_fills
 from xctw.conventions.units import in_units_of
+from xctw.reading.series import clock_of
 from xctw.signals.common_grid import Paired, check_same_sections, take_along
-from xctw.signals.series import clock_of
 
 # The fraction of a step by which the times of two series may differ. Lags are biased by as much.
 _SAME_TIME = 0.02

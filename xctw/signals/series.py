@@ -1,53 +1,16 @@
-"""Checking one labelled series and its options, and applying a function along its times."""
+"""Checking the options and distances of a series, and applying a function along its times."""
 
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import times
 from xctw.conventions.clock import JITTER, Clock, Span, span
 from xctw.conventions.constants import Array, Index
+from xctw.conventions.labels import title_of, units_of
 from xctw.conventions.screening import without_fills
-from xctw.conventions.units import measures, positive_number, si_values
-
-
-def check_series(series: object, role: str) -> xr.DataArray:
-    """Return ``series``, which must be a DataArray of real numbers."""
-    if not isinstance(series, xr.DataArray):
-        raise TypeError(
-            f"{role} must be a DataArray, not {type(series).__name__}. Pick one variable, as in "
-            "waves.sea_level."
-        )
-    if series.dtype.kind not in "fiub":
-        raise ValueError(f"{role} holds {series.dtype}, and must hold real numbers.")
-    return series
-
-
-def clock_of(series: object, role: str) -> Clock:
-    """Return the times of ``series``, which must be a DataArray of real numbers."""
-    series = check_series(series, role)
-    clock = Clock.of(series, role)
-    if not series.size:
-        raise ValueError(f"{role} is empty: its sizes are {dict(series.sizes)}.")
-    return clock
-
-
-def with_time(series: object, role: str, within: xr.Dataset | None = None) -> xr.DataArray:
-    """Return ``series`` with its times, which may be a variable of ``within``, as ``time``."""
-    if within is not None and isinstance(series, xr.DataArray):
-        time_dims = [dim for dim in series.dims if times.is_time(within, dim)]
-        coords = [times.coordinate(within, dim) for dim in time_dims]
-        series = series.assign_coords({c.name: c.variable for c in coords if c is not None})
-    clock = clock_of(series, role)
-    assert isinstance(series, xr.DataArray)
-    stamps = times.coordinate(series.coords.to_dataset(), clock.dim)
-    assert stamps is not None
-    if stamps.name == clock.dim == "time":
-        return series
-    series = series.drop_vars([stamps.name, clock.dim, "time"], errors="ignore")
-    series = series if clock.dim == "time" else series.rename({clock.dim: "time"})
-    return series.assign_coords(time=xr.Variable("time", stamps.values, stamps.attrs))
+from xctw.conventions.units import positive_number, si_values
+from xctw.reading.series import geographic_kinds
 
 
 def along_time(
@@ -74,10 +37,12 @@ def in_one_chunk(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable
 def filtered_like(series: xr.DataArray, result: xr.Variable, adjective: str) -> xr.DataArray:
     """Give what a filter made of ``series`` its coordinates and units, and a new long name."""
     result = result.transpose(*series.dims)
-    name = series.attrs.get("long_name", series.name or "series")
+    name = title_of(series, "series")
     attrs = {"long_name": f"{adjective} {name}"}
-    attrs |= {"units": series.attrs["units"]} if "units" in series.attrs else {}
-    return xr.DataArray(result.data, series.coords, series.dims, series.name, attrs)
+    attrs |= {"units": units_of(series)} if units_of(series) else {}
+    filtered = xr.DataArray(result.data, series.coords, series.dims, attrs=attrs)
+    filtered.name = series.name  # with none, a dask array's own would be taken
+    return filtered
 
 
 def max_gap_in_steps(max_gap: Span | None, step: float, default: int) -> int:
@@ -102,7 +67,7 @@ def distances(series: xr.DataArray, along: str) -> tuple[Hashable, Array, Index]
             '.assign_coords(y=("station", [0, 250e3])), or name another with along=.'
         )
     coordinate = series[along]
-    if along.lower().startswith(("lat", "lon")) and not measures(coordinate, "length"):
+    if along in geographic_kinds(series):
         raise ValueError(f"{along} is in degrees. Name a distance with along=, such as y.")
     values = si_values(coordinate, "length")
     order = np.argsort(values)
@@ -115,7 +80,7 @@ def distances(series: xr.DataArray, along: str) -> tuple[Hashable, Array, Index]
             f"{along} repeats or is NaN, as on a coast across the equator, where it starts again. "
             "Select one side."
         )
-    if np.ptp(values) < 10e3 and "units" not in coordinate.attrs:
+    if np.ptp(values) < 10e3 and not units_of(coordinate):
         raise ValueError(
             f"{along} spans {np.ptp(values):g} and has no units, so it looks like kilometres. Set "
             'its attrs["units"] to "km", or to "m" if it really is that short.'

@@ -5,12 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
-from xctw.conventions.labels import labelled, result_attrs
-from xctw.conventions.screening import is_real
-from xctw.conventions.units import in_units_of, to_si
+from xctw.conventions.labels import labelled, result_attrs, units_of
+from xctw.conventions.units import to_si
 from xctw.geometry.same_place import select_at_sections
-from xctw.signals.series import clock_of
+from xctw.reading.reader import read, variables_of
+from xctw.reading.series import clock_of
+from xctw.reading.vectors import east_and_north
 
 
 def principal_axes(ds: xr.Dataset, u: str = "u", v: str = "v") -> xr.Dataset:
@@ -28,7 +28,8 @@ def principal_axes(ds: xr.Dataset, u: str = "u", v: str = "v") -> xr.Dataset:
     Parameters
     ----------
     u, v : str
-        The names of the eastward and the northward component.
+        The names of the eastward and the northward component. A model's components along a curved
+        grid are first moved to the cells' centres and turned.
 
     Returns
     -------
@@ -91,7 +92,8 @@ def rotate(ds: xr.Dataset, angle: float | xr.DataArray, u: str = "u", v: str = "
         The direction in **radians anticlockwise from east**, such as that of ``principal_axes`` or
         of a section. A DataArray may have other ``units``.
     u, v : str
-        The names of the eastward and the northward component.
+        The names of the eastward and the northward component. A model's components along a curved
+        grid are first moved to the cells' centres and turned.
 
     Returns
     -------
@@ -130,13 +132,8 @@ def rotate(ds: xr.Dataset, angle: float | xr.DataArray, u: str = "u", v: str = "
 
 
 def components(ds: xr.Dataset, u: str, v: str) -> tuple[xr.DataArray, xr.DataArray, str]:
-    """Return two variables as floats in the units of the first, and those units."""
-    names.require_names(ds, (u, v), "the Dataset", "Name the two components with u= and v=.")
-    if set(ds[u].dims) != set(ds[v].dims):
-        raise ValueError(
-            f"{u} lies on {ds[u].dims} and {v} on {ds[v].dims}. Put them at the same points."
-        )
-    units = ds[u].attrs.get("units", "m s-1" if "units" in ds[v].attrs else "1")
-    east = ds[u].astype(float)
-    north = in_units_of(ds[v], ds[u]).astype(float)
-    return east.where(is_real(ds[u])), north.where(is_real(ds[v])), str(units)
+    """Return two variables as east and north in the units of the first, and those units."""
+    data = read(ds, stacks=True)
+    u, v = variables_of(data, (u, v), "Name the two components with u= and v=.")
+    units = units_of(data.stored(u), "m s-1" if units_of(data.stored(v)) else "1")
+    return *east_and_north(data, u, v), units

@@ -12,15 +12,20 @@ import xarray as xr
 from scipy.optimize import isotonic_regression
 
 from xctw import seawater
-from xctw.conventions import names, times
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, Flags, mark
-from xctw.conventions.units import si_values
 from xctw.geometry import sphere
-from xctw.reading.levels.z_levels import depths
-from xctw.reading.variables.dimensions import is_vertical, vertical_coordinate
-from xctw.reading.variables.positions import is_data
-from xctw.reading.variables.tracers import check_range, tracer_kinds
+from xctw.reading.profiles import (
+    Water,
+    depths_of,
+    find_place,
+    find_vertical,
+    find_water,
+    load_water,
+)
+from xctw.reading.recognition import times
+from xctw.reading.recognition.description import Description
+from xctw.reading.variables.layout import Lacking
 from xctw.stratification.profiles import (
     REACH,
     Axes,
@@ -55,47 +60,40 @@ class _Cast:
         return float(self.depth[real].max()) if real.sum() > 1 else 0.0
 
 
-def layers_at(
-    ds: xr.Dataset, temperature: xr.DataArray, offshore: Offshore, notes: list[str]
-) -> LayerMeans:
-    """Return N² from the cast of ``ds`` that is nearest to each section, among the deep ones."""
-    salinity = names.find(ds, "salinity", is_data)
-    if salinity is None:
-        raise ValueError(f"in the hydrography, {names.not_found(ds, 'salinity')}")
-    if set(salinity.dims) != set(temperature.dims):
-        raise ValueError(
-            f"the hydrography's {temperature.name} lies on {temperature.dims} and its "
-            f"{salinity.name} on {salinity.dims}. They must be samples of the same water."
-        )
-    kinds, description = tracer_kinds(temperature, salinity, "in-situ")
+def layers_at(data: Description, offshore: Offshore) -> LayerMeans:
+    """Return N² from the cast that is nearest to each section, among the deep ones."""
+    try:
+        water = find_water(data)
+    except Lacking as lack:
+        raise ValueError(f"in the hydrography, {lack}") from None
     # TEOS-10 needs a position, and a cast that has none is taken to be among the sections.
     if offshore.world.centre is None:
         default_place = sphere.to_degrees(offshore.points.mean(axis=0))
     else:
         default_place = np.array(seawater.NOWHERE[0]), np.array(seawater.NOWHERE[1])
-    casts, axes = _read_casts(ds, temperature, salinity, float(default_place[1]), notes)
+    casts, axes = _read_casts(data, water, float(default_place[1]))
     cast_depths = np.array([cast.deepest for cast in casts])
     if not cast_depths.any():
         raise ValueError(
-            f"the hydrography has no cast with real {temperature.name} and {salinity.name} at two "
-            "depths or more."
+            f"the hydrography has no cast with real {water.temperature.name} and "
+            f"{water.salinity.name} at two depths or more."
         )
     used, cast_of_section = np.unique(
-        _choose_casts(casts, cast_depths, offshore, notes), return_inverse=True
+        _choose_casts(data, casts, cast_depths, offshore), return_inverse=True
     )
-    depth, n2, flags = _stacked_layers([casts[k] for k in used], default_place, kinds)
+    depth, n2, flags = _stacked_layers([casts[k] for k in used], default_place, water.kinds)
     return LayerMeans(
         depth=depth[cast_of_section],
         n2=n2[cast_of_section],
         bottom=np.zeros(()),
         flags=flags[cast_of_section],
-        source=description,
+        source=water.source,
         axes=axes,
     )
 
 
 def _choose_casts(
-    casts: list[_Cast], cast_depths: Array, offshore: Offshore, notes: list[str]
+    data: Description, casts: list[_Cast], cast_depths: Array, offshore: Offshore
 ) -> Index:
     """Return, for each section, the nearest cast that is deep enough.
 
@@ -113,7 +111,7 @@ def _choose_casts(
     chosen = np.where(deep_enough, np.nan_to_num(distances, nan=1e9), np.inf).argmin(axis=1)
     farthest = np.nan_to_num(distances[np.arange(len(chosen)), chosen]).max()
     if farthest > REACH:
-        notes.append(f"the cast is up to {farthest / 1e3:.0f} km from the section that it serves")
+        data.doubt(f"the cast is up to {farthest / 1e3:.0f} km from the section that it serves")
     return chosen
 
 
@@ -141,69 +139,17 @@ def _stacked_layers(
     return depth, n2, flags
 
 
-def depth_or_pressure_of(
-    ds: xr.Dataset, temperature: xr.DataArray, owner: str = ""
-) -> xr.DataArray:
-    """Return the depth or the pressure of the samples."""
-
-    def fits(variable: xr.Variable) -> bool:
-        return variable.size > 1 and set(variable.dims) <= set(temperature.dims)
-
-    found = [names.find(ds, key, fits) for key in ("depth", "pressure")]
-    found += [vertical_coordinate(ds, dim) for dim in temperature.dims]
-    present = [v for v in found if v is not None and fits(v.variable)]
-    if not present:
-        raise ValueError(
-            f"{owner}{temperature.name} needs two or more levels: "
-            + names.not_found(ds, "depth", "pressure")
-        )
-    # A table may also have the water's depth, which is the same all down a cast.
-    return max(
-        present,
-        key=lambda v: (
-            names.is_named(v, "depth") or names.is_named(v, "pressure"),
-            2 * len(np.unique(v.values)) > max(len(np.unique(p.values)) for p in present),
-        ),
-    )
-
-
-def _read_casts(
-    ds: xr.Dataset,
-    temperature: xr.DataArray,
-    salinity: xr.DataArray,
-    default_lat: float,
-    notes: list[str],
-) -> tuple[list[_Cast], Axes]:
+def _read_casts(data: Description, water: Water, default_lat: float) -> tuple[list[_Cast], Axes]:
     """Split the samples into casts. Times are pooled, unless they are a climatology's months."""
-    vertical = depth_or_pressure_of(ds, temperature, "the hydrography's ")
-    place = []
-    for key, kind in (("lon", "longitude"), ("lat", "latitude")):
-        found = names.find(
-            ds,
-            key,
-            lambda v: (
-                v.dtype.kind in "fiu" and (set(v.dims) <= set(temperature.dims) or v.size == 1)
-            ),
-        )
-        if found is None:
-            place.append(xr.Variable((), np.nan))
-            continue
-        if found.size == 1:
-            found = found.squeeze()
-        place.append(xr.Variable(found.dims, si_values(found, kind)))
-    samples, sample_lat = xr.broadcast(
-        xr.DataArray(vertical.variable, name=vertical.name), xr.DataArray(place[1])
-    )
-    depth, note = depths(samples, sample_lat.where(abs(sample_lat) <= 90, default_lat).values)
-    notes += [note] if note else []
-
-    pooled = {*place[0].dims, *place[1].dims}
-    if vertical.ndim == 1 or not (levels := {d for d in vertical.dims if is_vertical(ds, d)}):
-        levels = {vertical.dims[-1]}
+    ds, temperature = data.ds, water.temperature
+    place = [xr.Variable((), np.nan) if v is None else v for v in find_place(data, temperature)]
+    vertical, level = find_vertical(data, temperature, owner="the hydrography's ")
+    depth = depths_of(data, vertical, place[1].where(abs(place[1]) <= 90, default_lat))
+    pooled = {*place[0].dims, *place[1].dims, level}
     axes: Axes = {}
     order: dict[Hashable, np.ndarray] = {}
     for dim, size in temperature.sizes.items():
-        if dim in pooled | levels or size == 1:
+        if dim in pooled or size == 1:
             continue
         if not times.is_time(ds, dim):
             axes |= further_axes(ds, [dim])
@@ -217,13 +163,9 @@ def _read_casts(
         values = variable.set_dims(sizes).isel(order).values
         return values.reshape(*values.shape[: len(order)], -1)
 
-    tracers = []
-    for variable, kind in ((temperature, "temperature"), (salinity, "salinity")):
-        tracers.append(flat(xr.Variable(variable.dims, si_values(variable, kind))))
-        check_range(variable.name, kind, tracers[-1], rare=0.1)
-    depth = flat(xr.Variable(samples.dims, depth))
+    tracers = [flat(values) for values in load_water(data, water, depth, level)]
     lon, lat = (flat(values)[(0,) * len(order)] for values in place)
-    return _group_by_place(lon, lat, depth, *tracers), axes
+    return _group_by_place(lon, lat, flat(depth), *tracers), axes
 
 
 def _group_by_place(

@@ -13,7 +13,6 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from xctw import seawater
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, inherited, mark
 from xctw.conventions.units import si_values, to_si
@@ -22,10 +21,12 @@ from xctw.geometry.grid import Grid
 from xctw.geometry.place import Place
 from xctw.reading.levels.s_levels import follows_terrain
 from xctw.reading.levels.z_levels import FixedLevels
+from xctw.reading.recognition.axes import is_data, is_vertical
+from xctw.reading.recognition.description import Description
 from xctw.reading.source import Source
-from xctw.reading.variables.dimensions import is_vertical
-from xctw.reading.variables.positions import Positions, find_positions, is_data
+from xctw.reading.variables.positions import Positions, find_positions
 from xctw.stratification import casts
+from xctw.stratification.doubts import doubt_profiles, faults_of_given_n2
 from xctw.stratification.model_profiles import (
     column_layers,
     distinct_cells,
@@ -46,32 +47,27 @@ _N2_FLAGS = Flag.N2_FLOORED | Flag.N2_EXTENDED | Flag.N2_GAP_BRIDGED | Flag.BAD_
 _NOTED_DISTANCE = 50e3
 
 
-def stratification_at(ds: xr.Dataset, offshore: Offshore, notes: list[str]) -> Stratification:
-    """Return the stratification that the hydrography ``ds`` gives off each section."""
-    temperature = names.find(ds, "temperature", is_data)
-    if temperature is None and "N2" in ds:
-        return _from_given_n2(ds, offshore, notes)
-    if temperature is None:
-        missing = [k for k in ("temperature", "salinity") if names.find(ds, k, is_data) is None]
-        raise ValueError(f"in the hydrography, {names.not_found(ds, *missing)}")
-    positions = find_positions(ds, temperature)
-    if positions is not None and _is_gridded(ds, temperature, positions):
-        layers = _from_grid(ds, positions, offshore, notes)
+def stratification_at(data: Description, offshore: Offshore) -> Stratification:
+    """Return the stratification that a hydrography gives off each section."""
+    temperature = data.find_stored("temperature", is_data)
+    if temperature is None and (n2 := data.find("N2")) is not None:
+        return _from_given_n2(data, n2, offshore)
+    positions = None if temperature is None else find_positions(data, temperature)
+    if temperature is not None and positions and _is_gridded(data, temperature, positions):
+        layers = _from_grid(data, positions, offshore)
     else:
-        layers = casts.layers_at(ds, temperature, offshore, notes)
+        layers = casts.layers_at(data, offshore)
     return stratification_on_axis(layers, offshore.depth, offshore.deepest)
 
 
-def _is_gridded(ds: xr.Dataset, temperature: xr.DataArray, positions: Positions) -> bool:
+def _is_gridded(data: Description, temperature: xr.DataArray, positions: Positions) -> bool:
     """Tell a horizontal grid of columns from a set of casts."""
-    if any(follows_terrain(ds, dim) for dim in temperature.dims):
-        return True
-    return min(positions.shape) > 1 and not any(is_vertical(ds, dim) for dim in positions.plane)
+    if any(follows_terrain(data, dim) for dim in temperature.dims):
+        return max(positions.shape) > 1
+    return min(positions.shape) > 1 and not any(is_vertical(data, dim) for dim in positions.plane)
 
 
-def _from_grid(
-    ds: xr.Dataset, positions: Positions, offshore: Offshore, notes: list[str]
-) -> LayerMeans:
+def _from_grid(data: Description, positions: Positions, offshore: Offshore) -> LayerMeans:
     """Return N² at the offshore points from a gridded hydrography."""
     world = positions.world
     if world.axes != offshore.world.axes:
@@ -86,7 +82,7 @@ def _from_grid(
     points = sphere.to_vectors(*world.degrees(*offshore.world.coordinates(offshore.points)))
     inland = sphere.to_vectors(*world.degrees(*offshore.world.coordinates(inland)))
     lon, lat = sphere.to_degrees(np.concatenate([points, inland]))
-    source = Source.around(ds, positions, Place("", lats=lat, lons=lon).box(2 * REACH))
+    source = Source.around(data, positions, Place("", lats=lat, lons=lon).box(2 * REACH))
     layers = None
     if source is not None:
         if source.density_lacks:
@@ -98,7 +94,6 @@ def _from_grid(
         else:
             _check_sea_side(source.grid, source.bathymetry.wet, points, inland)
             layers = _nearest_columns(source, points, offshore.deepest)
-        notes += [f"in the hydrography, {note}" for note in source.layout.notes]
     if layers is None or np.isnan(layers.n2).all():
         raise ValueError(
             f"the hydrography has no temperature and salinity within {REACH / 1e3:.0f} km of "
@@ -210,9 +205,9 @@ def _interpolated_layers(source: Source, levels: FixedLevels, points: Array) -> 
     )
 
 
-def _from_given_n2(ds: xr.Dataset, offshore: Offshore, notes: list[str]) -> Stratification:
+def _from_given_n2(data: Description, n2: xr.DataArray, offshore: Offshore) -> Stratification:
     """Return the N² of the nearest of some earlier sections or modes, or of a typed profile."""
-    n2 = to_si(ds["N2"], "squared frequency").compute()
+    ds, n2 = data.ds, to_si(n2, "squared frequency").compute()
     if "depth" not in n2.dims or "depth" not in ds.coords:
         raise ValueError("the hydrography's N2 needs a coordinate depth, in metres, positive down.")
     depth = si_values(ds["depth"], "length")
@@ -233,9 +228,12 @@ def _from_given_n2(ds: xr.Dataset, offshore: Offshore, notes: list[str]) -> Stra
         chord, nearest = KDTree(origins).query(offshore.coast)
         farthest = chord.max() * offshore.world.radius
         if farthest > _NOTED_DISTANCE:
-            notes.append(f"N2 is from sections up to {farthest / 1e3:.0f} km away")
+            data.doubt(f"N2 is from sections up to {farthest / 1e3:.0f} km away")
     else:
         values, flags = values[None], flags[None]
+    rows = values[nearest].reshape(-1, len(depth))
+    bottoms = offshore.deepest.repeat(len(rows) // len(nearest))
+    doubt_profiles(faults_of_given_n2(depth, rows, bottoms))
     values = np.apply_along_axis(
         lambda row: np.interp(offshore.depth, depth, row), -1, values[nearest]
     )

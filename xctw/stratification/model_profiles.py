@@ -12,12 +12,12 @@ import dask.array as da
 import numpy as np
 
 from xctw import seawater
-from xctw.conventions import times
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, mark
+from xctw.reading.recognition import times
 from xctw.reading.source import Source
 from xctw.reading.variables.columns import Columns, combine, records_per_chunk
-from xctw.reading.variables.dimensions import Field
+from xctw.reading.variables.layout import Field
 from xctw.reading.variables.tracers import check_range
 from xctw.stratification.profiles import Axes, LayerMeans, further_axes, month_axis
 from xctw.stratification.time_sums import time_sums

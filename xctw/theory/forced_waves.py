@@ -18,10 +18,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xctw.conventions import names
-from xctw.conventions.clock import Clock, Span, span
+from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import DENSITY
 from xctw.conventions.labels import as_time_axis, carried_coords, labelled, result_attrs
 from xctw.conventions.units import positive_number, to_si, true_or_false
+from xctw.reading.recognition.times import read_clock
 
 # A wind within this fraction of a wave's speed is resonant with it.
 _RESONANT = 1e-9
@@ -97,7 +98,7 @@ def forced_response(
         raise ValueError(f"wind_stress must be a number, in N/m², not {wind_stress!r}.")
     wavenumber = _wind_wavenumber(wavelength)
     times = xr.Dataset(coords={"time": time})
-    seconds = Clock.of(times, "the response").seconds
+    seconds = read_clock(times, "the response").seconds
     t = xr.Variable("time", seconds - seconds.min())
     metres = to_si(xr.DataArray(y, name="y"), "length").values
     alongshore = labelled("y", ("y",) * metres.ndim, metres)

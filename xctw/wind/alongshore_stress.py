@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xctw.conventions import names as naming
 from xctw.conventions.flags import Flag, Flags, mark, warn_notes
 from xctw.conventions.labels import carried_coords, labelled
-from xctw.conventions.screening import check_alongshore
 from xctw.conventions.units import measures, positive_number, to_si
-from xctw.signals.series import with_time
+from xctw.reading.reader import read
+from xctw.reading.recognition import times
+from xctw.reading.series import read_series, with_time
+from xctw.reading.vectors import check_alongshore
 from xctw.wind.stations import stations_to_sections
-from xctw.wind.vectors import check_stress, find_components, steady_in_time, stress_from_components
+from xctw.wind.vectors import check_stress, find_forcing, steady_in_time, stress_from_components
 
 
 def alongshore_stress(
@@ -29,13 +31,13 @@ def alongshore_stress(
 
     Parameters
     ----------
-    wind : DataArray or Dataset
+    wind : DataArray, Dataset or DataFrame
         A DataArray is a stress that is along the coast already, in N/m², at positions given by
-        ``lon`` and ``lat``, by one of them or by ``y``; with none it is the same everywhere. A
-        Dataset holds the two components of the stress, or else of the 10 m wind, at such
+        ``lon`` and ``lat``, by one of them or by ``y``; with none it is the same everywhere. The
+        others hold the two components of the stress, or else a wind as in ``wind_stress``, at such
         positions or on a grid. Cells of a grid that are NaN, or always zero, count as land. An
         atmospheric model has values over land, and its stress there is large: mask it, or use
-        ``offshore``. For a buoy's speed, direction and height, see ``wind_stress``.
+        ``offshore``.
     offshore : float, default 0
         How far out to read a grid, in m.
     drag_coefficient : float, optional
@@ -71,8 +73,6 @@ def alongshore_stress(
     True
     """
     offshore = positive_number("offshore", offshore, "metres", zero=True)
-    if isinstance(wind, xr.Dataset):
-        (wind,) = naming.with_names([wind], names)  # type: ignore[assignment]
     if "section" not in sections.dims and "y" in sections.coords and not sections["y"].ndim:
         # A single section has lost its dimension, so we add one and drop it from the result.
         coords = {name: c.set_dims("section") for name, c in carried_coords(sections, ()).items()}
@@ -81,12 +81,12 @@ def alongshore_stress(
             wind,
             offshore=offshore,
             drag_coefficient=drag_coefficient,
+            names=names,
         ).squeeze("section")
     notes: list[str] = []
-    wind_with_times = steady_in_time(wind)
-    stress, flags = stress_at_sections(sections, wind_with_times, notes, offshore, drag_coefficient)
-    if wind_with_times is not wind:
-        stress = stress.isel(time=0, drop=True)
+    stress, flags = stress_at_sections(
+        sections, wind, notes, offshore, drag_coefficient, names=names, allow_steady=True
+    )
     if flags.any():
         notes.append(f"{np.count_nonzero(flags)} sections took the wind of their neighbours")
     warn_notes("alongshore_stress", notes)
@@ -103,17 +103,34 @@ def stress_at_sections(
     notes: list[str],
     offshore: float = 0.0,
     drag_coefficient: float | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+    allow_steady: bool = False,
 ) -> tuple[xr.DataArray, Flags]:
-    """Return the stress along the coast, on the sections unless it is uniform, and their flags."""
-    dim = _section_dim(coast)
-    if isinstance(wind, xr.Dataset) and "wind_stress" in wind and not find_components(wind):
-        wind = wind["wind_stress"]
-    if isinstance(wind, xr.Dataset):
+    """Return the stress along the coast, on the sections unless it is uniform, and their flags.
+
+    With ``allow_steady``, a wind that has no times gives a stress that has none.
+    """
+    dim, vector = _section_dim(coast), None
+    if isinstance(wind, xr.Dataset | pd.DataFrame):
+        data = read(wind, "the wind", names=names)
+        vector = find_forcing(data)
+        if vector is None and "wind_stress" not in data.ds:
+            raise ValueError(
+                f"the wind needs both components, or a speed and a direction: "
+                f"{data.not_found('stress_u', 'wind_u')} That is an option of alongshore_stress."
+            )
+        wind = data.ds["wind_stress"] if vector is None else vector.u
+    if vector is None:
+        wind = read_series(wind, "wind_stress")
+    is_steady = allow_steady and not times.time_dims(wind)
+    if vector is not None:
         source, stress, filled = stress_from_components(
-            coast, dim, wind, notes, offshore, drag_coefficient
+            coast, dim, vector, notes, offshore, drag_coefficient, is_steady
         )
     else:
-        source = with_time(wind, "wind_stress").rename("wind_stress")
+        source = with_time(steady_in_time(wind) if is_steady else wind, "wind_stress")
+        source = source.rename("wind_stress")
         if measures(source, "speed"):
             raise ValueError(
                 "wind_stress is a speed. Pass a Dataset with both components of the 10 m wind, as "
@@ -127,7 +144,8 @@ def stress_at_sections(
     others = [d for d in stress.dims if d != dim]
     coords = {name: c for name, c in carried_coords(source, others).items() if c.dims == (name,)}
     result = labelled("wind_stress", stress.dims, stress.values)
-    return xr.DataArray(result, coords, name="wind_stress"), mark(filled, Flag.FORCING_BRIDGED)
+    array = xr.DataArray(result, coords, name="wind_stress")
+    return array.isel(time=0, drop=True) if is_steady else array, mark(filled, Flag.FORCING_BRIDGED)
 
 
 def _section_dim(coast: xr.Dataset) -> str:

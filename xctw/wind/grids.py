@@ -19,32 +19,29 @@ from scipy.spatial import KDTree
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Index
-from xctw.conventions.units import conversion, si_values
+from xctw.conventions.units import si_values
 from xctw.geometry import sphere
 from xctw.geometry.grid import Grid
 from xctw.geometry.place import Place
 from xctw.reading.variables.positions import Positions
 from xctw.reading.variables.window import Window, window
+from xctw.reading.vectors import Vector
 
 # How far (m) to look for a sea cell, as across a scatterometer's blind zone.
 _BLIND_ZONE = 100e3
 _READ_BYTES = 64e6
-# The names that ROMS, NEMO and MITgcm give to stresses along the axes of their grids.
-_ALONG_THE_GRID = "sustr svstr tauuo tauvo utau vtau sozotaux sometauy ocetaux ocetauy"
 
 
 def grid_to_sections(
+    vector: Vector,
     component: xr.DataArray,
-    kind: str,
-    fill_limit: float,
     positions: Positions,
     coast: xr.Dataset,
     offshore: float,
 ) -> tuple[xr.Variable, Array]:
     """Return a component in SI at the sections, and the angle of the wind's x axis from east.
 
-    Cells that are NaN, or zero at every time, are land and are left out. Values as large as
-    ``fill_limit`` are fill values.
+    Cells that are NaN, or zero at every time, are land and are left out.
     """
     points = _sampling_points(positions, coast, offshore)
     region, j, i = _locate(points, positions, component.name)
@@ -58,9 +55,10 @@ def grid_to_sections(
     centres = sphere.to_vectors(grid.lon, grid.lat).reshape(-1, 3)
     distance, _ = KDTree(points).query(centres, distance_upper_bound=search_radius)
     cells = np.flatnonzero(np.isfinite(distance))
-    dims, values = _read_cells(component, kind, positions, region, cells)
+    dims, values = _read_cells(component, positions, region, cells)
+    values = vector.conversion(component)(values)
 
-    records = np.where(np.abs(values) < fill_limit, values, np.nan).reshape(-1, len(cells))
+    records = values.reshape(-1, len(cells))
     weights = _sea_weights(
         grid,
         (j, i),
@@ -73,7 +71,7 @@ def grid_to_sections(
     weight_sum = np.isfinite(records).astype(float) @ weights.T
     result = np.nan_to_num(records) @ weights.T / np.where(weight_sum > 1e-9, weight_sum, np.nan)
     variable = xr.Variable((*dims, "section"), result.reshape(*values.shape[:-1], -1))
-    if positions.on_axes or not _follows_grid(component):
+    if positions.on_axes or not vector.follows_grid(component):
         return variable, np.zeros(len(points))
     return variable, sphere.angle_from_east(points, along_i)
 
@@ -114,7 +112,7 @@ def _sampling_points(positions: Positions, coast: xr.Dataset, offshore: float) -
 
 
 def _read_cells(
-    component: xr.DataArray, kind: str, positions: Positions, region: Window, cells: Index
+    component: xr.DataArray, positions: Positions, region: Window, cells: Index
 ) -> tuple[list, Array]:
     """Return the other dimensions and the values (..., cell), a few records at a time."""
     dims = ["time", *(dim for dim in component.dims if dim not in ("time", *positions.plane))]
@@ -125,7 +123,7 @@ def _read_cells(
     for start in range(0, len(variable), step):
         block = region.read(variable[start : start + step], positions.plane)
         blocks.append(block.reshape(*block.shape[:-2], -1)[..., cells])
-    return dims, np.concatenate(blocks).astype(float) * conversion(component, kind)[0]
+    return dims, np.concatenate(blocks)
 
 
 def _sea_weights(
@@ -157,17 +155,3 @@ def _sea_weights(
         if usable.any():
             weights[k, np.where(usable, distance, np.inf).argmin()] = 1
     return sparse.csr_array(weights)
-
-
-def _follows_grid(component: xr.DataArray) -> bool:
-    """Tell whether a component on a curved grid is along the grid, or else east or north."""
-    description = " ".join(names.attribute(component, a) for a in ("standard_name", "long_name"))
-    words = set(f"{description} {component.name}".lower().replace("_", " ").split())
-    if {"eastward", "northward"} & words:
-        return False
-    if {"x", "y", *_ALONG_THE_GRID.split()} & words:
-        return True
-    raise ValueError(
-        f"{component.name} is on a curved grid, and does not say which way it points. Set its "
-        'attrs["standard_name"], as to "eastward_wind", or to "x_wind" if it follows the grid.'
-    )

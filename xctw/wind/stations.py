@@ -11,11 +11,11 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.units import si_values
 from xctw.geometry import longitudes
 from xctw.geometry.same_place import nearest_places, place_labels, positions_in_metres
+from xctw.reading.series import with_plain_places
 
 # Stations farther than this (m) from the coast say nothing of its wind.
 _FARTHEST_STATION = 300e3
@@ -29,7 +29,7 @@ def stations_to_sections(
 
     A series with no position is the same everywhere, and comes back without ``dim``.
     """
-    series = _with_plain_names(series)
+    series = with_plain_places(series)
     located = [name for name in (*_POSITIONS, dim) if name in series.coords]
     dims = {d for name in located for d in series[name].dims} | ({dim} & set(series.dims))
     series = series.squeeze([d for d in dims - {"time"} if series.sizes[d] == 1])
@@ -125,14 +125,6 @@ def _check_cover(name: str, stations: Array, sections: Array, axis: str) -> Mask
             "sections that it covers, or extend it."
         )
     return spacings_beyond > 0.01
-
-
-def _with_plain_names(series: xr.DataArray) -> xr.DataArray:
-    for key in ("lon", "lat"):
-        found = names.find(series.coords.to_dataset(), key)
-        if found is not None and found.name != key and key not in series.coords:
-            series = series.assign_coords({key: found.variable.to_base_variable()})
-    return series
 
 
 def _common_axis(

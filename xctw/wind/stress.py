@@ -17,31 +17,36 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names as naming
-from xctw.conventions.clock import Clock, in_words
+from xctw.conventions.clock import in_words
 from xctw.conventions.constants import DAY, Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import positive_number, to_si
+from xctw.reading.reader import read
+from xctw.reading.recognition.times import read_clock
+from xctw.reading.vectors import COMPASS, STRESS, WIND, find_vector
 
 AIR_DENSITY = 1.23  # kg/m³
 # The sea's roughness length (m) at which the drag coefficient is 1.2e-3.
 _ROUGHNESS = 1e-4
 # A wind at longer steps than this is taken to be a mean.
 _LONGEST_STEP = 2 * DAY
+_USUAL_HEIGHT = 10.0
+_AXES = {"grid": ("x", "y"), "earth": ("eastward", "northward")}
 
 
 def wind_stress(
     wind: xr.Dataset,
     *,
     drag_coefficient: float | None = None,
-    height: float = 10.0,
+    height: float = _USUAL_HEIGHT,
     names: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Turn a wind into stress: τ = ρₐ C |U| U, with ρₐ = 1.23 kg/m³.
 
-    The Dataset holds the two components, or the speed and the compass direction that it blows from.
+    The Dataset holds the two components, or the speed and the compass direction that it blows from
+    (or toward, if its labels say so).
     Stress grows faster than the wind, so compute it before filtering or averaging. Dask arrays
     stay lazy. A speed above 90 m/s is taken for a fill value, and gives NaN.
 
@@ -50,8 +55,9 @@ def wind_stress(
     drag_coefficient : float, optional
         C, at 10 m. By default that of Large and Pond (1981): 1.2e-3, growing above 11 m/s. Kundu,
         Allen and Smith (1975) use 1.4e-3.
-    height : float, default 10
-        The anemometer's height in m. The wind is taken to 10 m along a logarithmic profile.
+    height : float, optional
+        The anemometer's height in m. By default the one that the Dataset states, or else 10. The
+        wind is taken to 10 m along a logarithmic profile.
     names : dict, optional
         Variables that were not recognised, as in ``{"wind_u": "U", "wind_v": "V"}``, or with the
         keys ``"wind_speed"`` and ``"wind_from"``.
@@ -81,35 +87,38 @@ def wind_stress(
     >>> round(stress.stress_v.item(), 3)
     -0.172
     """
+    is_default = height is _USUAL_HEIGHT  # a user who passes 10 overrules the Dataset too
     height = positive_number("height", height, "metres")
     if not 0.5 <= height <= 200:
         raise ValueError(f"height must be from 0.5 to 200 m, not {height:g}.")
     stress_per_wind(np.zeros(1), drag_coefficient)  # checks it now, even if the wind is lazy
-    (named,) = naming.with_names([wind], names)
-    assert named is not None
-    # In neutral air the wind at the height z grows as log(z / z₀), with z₀ the roughness length.
-    to_10_m = np.log(10 / _ROUGHNESS) / np.log(height / _ROUGHNESS)
-    u, v = _wind_components(named)
+    data = read(wind, names=names, stacks=True)
+    vector = find_vector(data, (WIND, COMPASS), lambda v: v.dtype.kind in "fiu")
+    if vector is None:
+        raise ValueError(data.not_found("wind_v" if data.has("wind_u") else "wind_u"))
+    u, v, points = vector.at_same_points()
+    scale = to_10_m(vector.height if is_default else height)
+    u, v = scale * to_si(u, "speed"), scale * to_si(v, "speed")
     warn_notes("wind_stress", averaging_notes(u))
     speed = (u**2 + v**2) ** 0.5
     factor = xr.apply_ufunc(  # ρₐ C |U|
         stress_per_wind,
-        to_10_m * speed.where(speed < FASTEST_WIND),
+        speed.where(speed < scale * FASTEST_WIND),
         kwargs={"drag_coefficient": drag_coefficient},
         dask="parallelized",
         output_dtypes=[float],
     )
-    variables = {
-        "stress_u": labelled("stress_u", factor.dims, (factor * u * to_10_m).data),
-        "stress_v": labelled("stress_v", factor.dims, (factor * v * to_10_m).data),
-    }
+    variables = {}
+    for name, component, word in zip(STRESS, (u, v), _AXES.get(points, ("", "")), strict=True):
+        standard = {"standard_name": f"surface_downward_{word}_stress"} if word else {}
+        variables[name] = labelled(name, factor.dims, (factor * component).data, **standard)
     return xr.Dataset(variables, factor.coords, result_attrs("wind stress"))
 
 
 def averaging_notes(wind: xr.DataArray) -> list[str]:
     """Return a note if the steps of a wind are so long that it must be a mean over many gusts."""
     try:
-        step = Clock.of(wind, "the wind").usual_step
+        step = read_clock(wind, "the wind").usual_step
     except ValueError:  # a steady wind
         step = 0.0
     sampling = "is by month" if "month" in wind.dims else f"has steps of {in_words(step)}"
@@ -120,32 +129,12 @@ def averaging_notes(wind: xr.DataArray) -> list[str]:
     return [note] if step > _LONGEST_STEP or "month" in wind.dims else []
 
 
-def _wind_components(wind: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return u and v in m/s, as they are given or from a speed and a compass direction."""
-    for keys in (("wind_u", "wind_v"), ("wind_speed", "wind_from")):
-        first, second = (naming.find(wind, key) for key in keys)
-        if first is None or second is None:
-            continue
-        if set(first.dims) != set(second.dims):
-            raise ValueError(f"{first.name} and {second.name} must be at the same points.")
-        if keys[0] == "wind_u":
-            return to_si(first, "speed"), to_si(second, "speed")
-        blows_toward = naming.attribute(second, "standard_name") == "wind_to_direction"
-        return _from_compass(to_si(first, "speed"), to_si(second, "bearing"), blows_toward)
-    raise ValueError(
-        naming.not_found(wind, "wind_v" if naming.find(wind, "wind_u") is not None else "wind_u")
-    )
+def to_10_m(height: float | None) -> float:
+    """Return the factor that takes a wind at ``height`` (m) to 10 m.
 
-
-def _from_compass(
-    speed: xr.DataArray, bearing: xr.DataArray, blows_toward: bool
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return u and v of a wind from, or toward, a ``bearing`` in degrees clockwise from north."""
-    # Buoys write −9.9, −99.9 or 999 for what is missing. Valid bearings lie from −180 to 360°.
-    is_bearing = (abs(bearing - 90) <= 270) & (abs(bearing + 99.9) > 1e-4)
-    speed = speed.where((speed >= 0) & is_bearing)
-    sign = 1 if blows_toward else -1
-    return sign * speed * np.sin(np.radians(bearing)), sign * speed * np.cos(np.radians(bearing))
+    In neutral air the wind at the height z grows as log(z / z₀), with z₀ the roughness length.
+    """
+    return float(np.log(10 / _ROUGHNESS) / np.log((height or 10) / _ROUGHNESS))
 
 
 def stress_per_wind(speed: Array, drag_coefficient: float | None) -> Array:

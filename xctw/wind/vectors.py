@@ -16,18 +16,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names, times
+from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import si_values, to_si
-from xctw.reading.variables.decoding import opened
-from xctw.reading.variables.positions import find_positions, is_data
-from xctw.signals.series import with_time
+from xctw.reading.recognition.axes import is_data
+from xctw.reading.recognition.description import Description
+from xctw.reading.series import with_time
+from xctw.reading.vectors import COMPASS, STRESS, WIND, Vector, find_vector, with_positions
 from xctw.wind.grids import grid_to_sections
 from xctw.wind.stations import interpolate_along_coast, stations_to_sections
-from xctw.wind.stress import averaging_notes, stress_per_wind
+from xctw.wind.stress import averaging_notes, stress_per_wind, to_10_m
 
-_VECTORS = {("stress_u", "stress_v"): "pressure", ("wind_u", "wind_v"): "speed"}
 # No storm has a greater stress, in N/m².
 _GREATEST_STRESS = 20.0
 
@@ -35,35 +35,21 @@ _GREATEST_STRESS = 20.0
 class _ComponentAtSections(NamedTuple):
     """One component of a wind or a stress, interpolated to the sections."""
 
+    source: xr.DataArray  # as it was given, with its times as ``time``
     values: xr.Variable  # in SI
     filled: Mask  # the sections that took the values of their neighbours
     x_angle: Array  # α, in radians anticlockwise from east
 
 
-def find_components(wind: xr.Dataset) -> tuple[list[xr.DataArray], str] | None:
-    """Return the two components and their kind of unit: those named, or the stress, or the wind."""
-
-    def unnamed(keys: tuple[str, str]) -> bool:
-        return not any(names.is_named(variable, keys[0]) for variable in wind.variables.values())
-
-    for keys in sorted(_VECTORS, key=unnamed):
-        east, north = (names.find(wind, key, is_data) for key in keys)
-        if east is not None and north is not None:
-            return [east, north], _VECTORS[keys]
-    return None
+def find_forcing(wind: Description) -> Vector | None:
+    """Return the components that the user has named, or else the stress, or else the wind."""
+    return find_vector(wind, (STRESS, WIND, COMPASS), lambda v: is_data(v) or not v.ndim)
 
 
-def steady_in_time(wind: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
+def steady_in_time(component: xr.DataArray) -> xr.DataArray:
     """Repeat at two times a wind that has none, such as a mean or a mean for each month."""
-    if not isinstance(wind, xr.DataArray | xr.Dataset) or times.time_dims(wind):
-        return wind
-    wind = wind.drop_vars("time", errors="ignore")
     two_times = np.array([0, 1], "m8[s]")
-    if isinstance(wind, xr.DataArray):
-        return wind.expand_dims(time=two_times)
-    components = [names.find(wind, key) for keys in _VECTORS for key in keys]
-    to_repeat = {c.name for c in components if c is not None} | (set(wind) & {"wind_stress"})
-    return wind.assign({name: wind[name].expand_dims(time=two_times) for name in to_repeat})
+    return component.drop_vars("time", errors="ignore").expand_dims(time=two_times)
 
 
 def check_stress(stress: xr.Variable) -> None:
@@ -79,65 +65,72 @@ def check_stress(stress: xr.Variable) -> None:
 def stress_from_components(
     coast: xr.Dataset,
     dim: Hashable,
-    wind: xr.Dataset,
+    vector: Vector,
     notes: list[str],
     offshore: float,
     drag_coefficient: float | None,
+    is_steady: bool,
 ) -> tuple[xr.DataArray, xr.Variable, Mask]:
     """Return one component for its labels, the alongshore stress, and the sections filled in."""
     names.require_names(coast, ("angle",), "the sections", "It is the direction of y, in rad.")
-    wind = opened(wind, "the wind")
-    components_and_kind = find_components(wind)
-    if components_and_kind is None:
-        raise ValueError(
-            f"the wind needs both components: {names.not_found(wind, 'stress_u', 'wind_u')} That "
-            "is an option of alongshore_stress. For a speed and a direction, pass "
-            "wind.ctw.wind_stress()."
-        )
-    components, kind = components_and_kind
-    components = [with_time(c, str(c.name), wind) for c in components]
-    if not components[0]["time"].variable.equals(components[1]["time"].variable):
+    vector = with_positions(vector)
+    u, v = (
+        _component_at_sections(coast, dim, vector, component, notes, offshore, is_steady)
+        for component in (vector.u, vector.v)
+    )
+    if not u.source["time"].variable.equals(v.source["time"].variable):
         raise ValueError("the two components of the wind have different times. Interpolate one.")
-    u = _component_at_sections(coast, dim, wind, components[0], kind, notes, offshore)
-    v = _component_at_sections(coast, dim, wind, components[1], kind, notes, offshore)
+    if set(u.values.dims) != set(v.values.dims):
+        raise ValueError(
+            f"{vector.u.name} lies on {vector.u.dims} and {vector.v.name} on {vector.v.dims}, and "
+            "they have no positions there. Give each its lon and lat, or put them on one grid."
+        )
     if (abs(np.sin((u.x_angle - v.x_angle) / 2)) > 0.1).any():  # more than about 11° apart
         raise ValueError("one component of the wind follows its grid and the other does not.")
 
     angle = xr.Variable(dim, si_values(coast["angle"], "angle") - u.x_angle)  # θ − α
     alongshore = u.values * np.cos(angle) + v.values * np.sin(angle)
     magnitude = (u.values**2 + v.values**2) ** 0.5
-    if kind == "speed":  # a wind, which the drag law turns into a stress
-        factor = stress_per_wind(magnitude.values, drag_coefficient)
-        alongshore = alongshore * magnitude.copy(data=factor)
-        notes += averaging_notes(components[0])
+    if vector.kind == "speed":  # a wind, which the drag law turns into a stress
+        scale = to_10_m(vector.height)
+        factor = stress_per_wind(scale * magnitude.values, drag_coefficient)
+        alongshore = scale * alongshore * magnitude.copy(data=factor)
+        notes += averaging_notes(u.source)
     else:
         check_stress(magnitude)
-    return components[0], alongshore, u.filled | v.filled
+    return u.source, alongshore, u.filled | v.filled
 
 
 def _component_at_sections(
     coast: xr.Dataset,
     dim: Hashable,
-    wind: xr.Dataset,
+    vector: Vector,
     component: xr.DataArray,
-    kind: str,
     notes: list[str],
     offshore: float,
+    is_steady: bool,
 ) -> _ComponentAtSections:
-    """Interpolate one component of ``wind`` to the sections, from a grid or from stations."""
-    positions = find_positions(wind, component)
+    """Interpolate one component of a wind to the sections, from a grid or from stations."""
+    positions = vector.positions(component)
+    is_gridded = positions is not None and min(positions.shape) > 1
+    # Only the cells near the coast are read from a grid.
+    source = component if is_gridded else vector.values(component)
+    if is_steady:
+        source = steady_in_time(source)
+    else:
+        source = with_time(source, str(component.name), vector.data.ds)
     sections = coast.sizes[dim]
-    fill_limit = FASTEST_WIND if kind == "speed" else 1e9
-    if positions is not None and min(positions.shape) > 1:
-        values, x_angle = grid_to_sections(component, kind, fill_limit, positions, coast, offshore)
+    if positions is not None and is_gridded:
+        values, x_angle = grid_to_sections(vector, source, positions, coast, offshore)
         values.dims = (*values.dims[:-1], dim)
         # Sections with no sea cell in reach take their values from the sections on either side.
         index = np.arange(sections, dtype=float)
         values, filled = interpolate_along_coast(
             values, str(component.name), from_dim=dim, to_dim=dim, sources=index, targets=index
         )
-        return _ComponentAtSections(values, filled, x_angle)
+        return _ComponentAtSections(source, values, filled, x_angle)
     places = {} if positions is None else {p.name: p for p in (positions.x, positions.y)}
-    series = to_si(component.assign_coords(places), kind)
+    series = to_si(source.assign_coords(places), vector.kind)
+    fill_limit = FASTEST_WIND if vector.kind == "speed" else 1e9
     values, filled = stations_to_sections(coast, dim, series.where(abs(series) < fill_limit), notes)
-    return _ComponentAtSections(values, filled, x_angle=np.zeros(sections))
+    return _ComponentAtSections(source, values, filled, x_angle=np.zeros(sections))

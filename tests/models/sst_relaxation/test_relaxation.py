@@ -159,7 +159,7 @@ def test_targets_in_time():
     for options, message in (
         ({"target": free[:200]}, "must cover"),
         ({"target": 293.0}, "Check the units"),
-        ({"sst": None, "heating": 0 * t, "target": free.where(t > 0, -999)}, "fill values"),
+        ({"sst": None, "heating": 0 * t, "target": free.where(t > 0, -888)}, "fill values"),
         ({"sst": None, "heating": t.assign_attrs(positive="up")}, "labelled upward"),
         ({"target": free.groupby("time.month").mean()}, "climatology on month"),
         ({"target": "daily"}, "target must be"),

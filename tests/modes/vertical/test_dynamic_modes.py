@@ -234,8 +234,8 @@ def test_a_real_table_of_bottles(shared):
     fine = np.linspace(0, depth[-1], 3000)
     steps = n2[(np.searchsorted(depth, fine) - 1).clip(0, len(n2) - 1)]
     np.testing.assert_allclose(modes.phase_speed[1], scipy_speeds(fine, steps, 1), rtol=0.03)
-    with pytest.raises(ValueError, match="several casts"):
-        table.iloc[:100].to_xarray().ctw.dynamic_modes(1)
+    every = table.ctw.dynamic_modes(1).phase_speed
+    np.testing.assert_allclose(every.sel(STNNBR=25), modes.phase_speed, rtol=1e-3)
 
 
 def test_a_map_from_levitus_equals_its_columns():

@@ -102,7 +102,7 @@ def test_unstable_air_is_refused_or_mixed():
         (sounding([0, 200, 200, 400], [290, 300, 295, 310]), "unstable from 200 to 200"),
         (sounding([0, 400], [290, 290]), "does not rise"),
         (sounding([0, 0.4], [290, 300]), "km"),
-        (sounding([-999, 400], [290, 300]), "fill"),
+        (sounding([-888, 400], [290, 300]), "fill"),
         (sounding([0, 400], [290, 300], "degC"), "no air"),
         (sounding([0, 400], [290, 300]).rename(theta="temp"), "no potential_temperature"),
     ],

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from planted import DAY, clock, holes, red_noise
 
 import xctw
-from xctw.conventions.clock import Clock, span
+from xctw.conventions.clock import span
+from xctw.reading.recognition.times import read_clock
 
 
 def gain(function, period, t):
@@ -96,7 +97,7 @@ def test_spans_and_steps():
             span("lag", form)
     kept = np.r_[0:30, 70:200:2]
     for freq in ("MS", "5D", "6h"):
-        assert (Clock.of(clock(200, freq)[kept], "it").lattice().slots == kept).all()
+        assert (read_clock(clock(200, freq)[kept], "it").lattice().slots == kept).all()
 
 
 @pytest.mark.parametrize("days", [20, 117, 168, 466])

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import DEGREE, EQUATORIAL_BAND, Array, Index, Mask
 from xctw.conventions.units import conversion
 from xctw.geometry import longitudes
 from xctw.geometry.place import read_degrees
 from xctw.geometry.same_place import SAME_DEGREES
 from xctw.reading.levels.z_levels import FixedLevels
+from xctw.reading.recognition.axes import is_data
+from xctw.reading.recognition.description import Description
 from xctw.reading.source import Source
 from xctw.reading.variables import staggering
-from xctw.reading.variables.dimensions import Field, Lacking, Layout
-from xctw.reading.variables.positions import Positions, find_positions, is_data
+from xctw.reading.variables.layout import Field, Lacking, Layout
+from xctw.reading.variables.positions import Positions, find_positions
 from xctw.reading.variables.window import window
 
 # Degrees of latitude beyond which no baroclinic Kelvin wave is felt.
@@ -48,23 +49,23 @@ class EquatorialBand:
         return conversion(self.pressure.variable, "pressure")[0]
 
 
-def read_band(ds: xr.Dataset, lon: Any, margin: float) -> EquatorialBand:
+def read_band(data: Description, lon: Any, margin: float) -> EquatorialBand:
     """Return the band at the longitudes ``lon``, and ``margin`` metres to either side."""
-    given_pressure = names.find(ds, "pressure", lambda v: is_data(v) and v.ndim > 3)
-    temperature = names.find(ds, "temperature", lambda v: is_data(v) and v.ndim > 1)
+    given_pressure = data.find_stored("pressure", lambda v: is_data(v) and v.ndim > 3)
+    temperature = data.find_stored("temperature", lambda v: is_data(v) and v.ndim > 1)
     main = temperature if given_pressure is None else given_pressure
     if main is None:
         raise ValueError(
             "there is no pressure on time, depth, latitude and longitude, and "
-            + names.not_found(ds, "temperature")
+            + data.not_found("temperature")
         )
-    positions = _positions(ds, main)
+    positions = _positions(data, main)
     wanted, west, east = _longitudes(positions, lon, margin)
     to_read = window(positions, (west, east, -_MAX_LATITUDE, _MAX_LATITUDE))
     if to_read is None:
         raise ValueError(_misses_equator_message(positions))
-    layout = Layout(_with_mapped_bottom(ds, positions), positions, to_read)
-    layout.note(positions.note)
+    layout = Layout(_with_mapped_bottom(data, positions), positions, to_read)
+    data.doubt(positions.note)
     pressure = None if given_pressure is None else layout.field(given_pressure, "number")
     source = Source(layout, pressure)
     lons, lats = _axes(source)
@@ -99,12 +100,10 @@ def read_band(ds: xr.Dataset, lon: Any, margin: float) -> EquatorialBand:
     )
 
 
-def _positions(ds: xr.Dataset, main: xr.DataArray) -> Positions:
-    positions = find_positions(ds, main)
+def _positions(data: Description, main: xr.DataArray) -> Positions:
+    positions = find_positions(data, main)
     if positions is None or positions.world.centre:
-        raise ValueError(
-            f"{main.name} needs positions in degrees: {names.not_found(ds, 'lon', 'lat')}"
-        )
+        raise ValueError(f"{main.name} needs positions in degrees: {data.not_found('lon', 'lat')}")
     if positions.shape[0] < 2:
         raise ValueError(_misses_equator_message(positions))
     if positions.shape[1] < 2:
@@ -159,13 +158,16 @@ def _west_and_east(lon: slice, grid_lon: Array) -> tuple[float, float]:
     return longitudes.west_and_east(start, stop, longest_reversed=179.999)
 
 
-def _with_mapped_bottom(ds: xr.Dataset, positions: Positions) -> xr.Dataset:
+def _with_mapped_bottom(data: Description, positions: Positions) -> Description:
     """Spread over the grid a water depth that is one number, or varies along one axis."""
-    h = names.lookup(ds, "h")
-    if h is None or not set(h.dims) < set(positions.plane):
-        return ds
+    ds = data.ds
+    if data.has("bathymetry", lambda v: set(positions.plane) <= set(v.dims)):
+        return data
+    h = data.find_stored("bathymetry", lambda v: set(v.dims) < set(positions.plane))
+    if h is None:
+        return data
     sizes = {dim: ds.sizes[dim] for dim in positions.plane}
-    return ds.drop_vars([h.name]).assign({h.name: h.variable.set_dims(sizes)})
+    return data.of(ds.drop_vars([h.name]).assign({h.name: h.variable.set_dims(sizes)}))
 
 
 def _axes(source: Source) -> tuple[Array, Array]:
@@ -186,9 +188,9 @@ def _axes(source: Source) -> tuple[Array, Array]:
 
 def _current(source: Source) -> staggering.Component:
     layout = source.layout
-    found = names.find(source.ds, "u", is_data)
+    found = source.data.find_stored("u", is_data)
     if found is None:
-        raise Lacking(names.not_found(source.ds, "u"))
+        raise Lacking(source.data.not_found("u"))
     field = layout.field(found, "speed")
     if field.size(field.level) < 2:
         raise Lacking(f"{field.name} has no levels, or only one. Keep all levels")

@@ -23,19 +23,19 @@ import xarray as xr
 from scipy import sparse
 
 from xctw.compute.progress import dask_bar
-from xctw.conventions import times
 from xctw.conventions.constants import DENSITY, GRAVITY, Index, Mask
 from xctw.conventions.flags import Flag, Flags, flag_variable, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
-from xctw.conventions.names import with_names
 from xctw.conventions.units import positive_number, whole_number
 from xctw.equatorial.kelvin.band import EquatorialBand, at_centres, read_band
 from xctw.equatorial.kelvin.modes import EquatorialModes, modes_along_equator
 from xctw.equatorial.kelvin.weights import meridional_weights
 from xctw.geometry import sphere
 from xctw.modes.inputs import MOST_MODES
-from xctw.reading.variables.decoding import opened, with_full_salinity
-from xctw.reading.variables.dimensions import Lacking, further_dimension
+from xctw.reading.reader import is_lazy, read
+from xctw.reading.recognition import dates, times
+from xctw.reading.variables.layout import Lacking, further_dimension
+from xctw.reading.variables.tracers import with_full_salinity
 from xctw.sections.coast.transects import Transects
 from xctw.sections.fields import Sampling
 from xctw.sections.pressure import full_pressure, pressure_lacks
@@ -116,9 +116,7 @@ def kelvin_waves(
     n = whole_number("n", n, MOST_MODES)
     smoothing = positive_number("smoothing", smoothing, "metres", zero=True)
     min_depth = positive_number("min_depth", min_depth, "metres", zero=True)
-    (named,) = with_names([opened(ds, "the Dataset")], names)
-    assert named is not None
-    band = read_band(with_full_salinity(named), lon, smoothing)
+    band = read_band(with_full_salinity(read(ds, names=names)), lon, smoothing)
     time_coords, mean_records = _times(band, mean_period)
     deep = _deep_water(band, min_depth)
     modes = modes_along_equator(band, deep, n, smoothing, mean_records)
@@ -152,7 +150,7 @@ def kelvin_waves(
         coords | time_coords,
         result_attrs("kelvin waves", stratification=modes.source, smoothing=smoothing),
     )
-    if all(variable.chunks is None for variable in ds.variables.values()):
+    if not is_lazy(ds):
         with dask_bar("kelvin waves"):
             waves = waves.compute()
         flags = waves["flag"].values
@@ -161,7 +159,7 @@ def kelvin_waves(
                 "the pressure or the current has gaps in the water at every time and longitude. "
                 "Fill them, or mask them in every record."
             )
-    warn_once("kelvin_waves", flags, [*_cut_short_notes(flags), *band.source.layout.notes])
+    warn_once("kelvin_waves", flags, _cut_short_notes(flags))
     return waves
 
 
@@ -191,7 +189,7 @@ def _times(
     if count < 2:
         raise ValueError(f"{current.name} has one time only, and an anomaly needs two or more.")
     time = times.coordinate(band.source.ds, current.time)
-    mean_records = None if mean_period is None else times.select(time, count, mean_period)
+    mean_records = None if mean_period is None else dates.select(time, count, mean_period)
     if time is None:
         return {}, mean_records
     stamps = xr.Variable("time", time.data, time.attrs, time.encoding)

@@ -12,7 +12,6 @@ import xarray as xr
 from scipy import sparse
 
 from xctw import seawater
-from xctw.conventions import names, times
 from xctw.conventions.constants import DEGREE, Array, Index, Mask
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.units import to_si
@@ -20,9 +19,10 @@ from xctw.equatorial.kelvin.band import EquatorialBand
 from xctw.geometry import longitudes
 from xctw.modes.inputs import mend_n2
 from xctw.modes.vertical import shooting
-from xctw.modes.vertical.axes import depths_of, find_vertical
 from xctw.modes.vertical.fit import MAX_CONDITION
 from xctw.modes.vertical.inputs import is_valid_n2
+from xctw.reading.profiles import depths_of, find_vertical
+from xctw.reading.recognition import times
 from xctw.stratification.doubts import doubt_profiles, faults_of_given_n2
 from xctw.stratification.model_profiles import mean_columns
 from xctw.stratification.profiles import LayerMeans, depth_axis, stratification_on_axis
@@ -59,7 +59,7 @@ def modes_along_equator(
         )
     window = window[:, cells]
     h = _window_mean(window, band.h.ravel()[cells, None])[:, 0]
-    if names.lookup(band.source.ds, "N2") is None:
+    if not band.source.data.has("N2"):
         depth, n2, flags, source = _n2_from_tracers(band, cells, window, h, records)
     else:
         depth, n2, flags, source = _n2_as_given(band, cells, window, h, records)
@@ -134,12 +134,12 @@ def _n2_as_given(
 ) -> tuple[Array, Array, Flags, str]:
     """Return the mean of an N² on its own levels, which may lack any other dimension."""
     layout, plane = band.source.layout, band.source.layout.positions.plane
-    variable = names.lookup(layout.ds, "N2")
+    variable = layout.data.find_stored("N2")
     assert variable is not None
     time_dims = [dim for dim in variable.dims if times.is_time(layout.ds, dim)]
     if set(variable.dims) - {*plane, *time_dims}:
-        vertical, level = find_vertical(layout.ds, variable, plane)
-        depth = depths_of(vertical, xr.Variable((), 0.0), layout.notes).values
+        vertical, level = find_vertical(layout.data, variable, plane)
+        depth = depths_of(layout.data, vertical, xr.Variable((), 0.0)).values
     else:
         variable, level, depth = variable.expand_dims("level"), "level", np.zeros(1)
     if set(variable.dims) - {*plane, *time_dims, level} or depth.ndim > 1:

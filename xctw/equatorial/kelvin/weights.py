@@ -87,7 +87,7 @@ def _check_extent(band: EquatorialBand, i: int, rows: Index, edges: Array, radiu
     spacing_on_equator = np.diff(edges)[rows][np.abs(edges[rows]).argmin()]
     too_coarse = spacing_on_equator > _COARSEST_SPACING * radius[-1]
     if too_coarse:
-        band.source.layout.note("the latitudes are too far apart for the highest modes")
+        band.source.data.doubt("the latitudes are too far apart for the highest modes")
     return (
         mark((at_grid_edge & cut_short).any(), Flag.LEFT_GRID)
         | mark((~at_grid_edge & cut_short).any(), Flag.MET_LAND)

@@ -20,9 +20,10 @@ from xctw.conventions.screening import without_fills
 from xctw.conventions.units import true_or_false
 from xctw.equatorial.spectra.harmonics import subtract_fit, trend_and_seasons
 from xctw.equatorial.spectra.regions import SpectralRegion, sign_of_option
+from xctw.reading.series import clock_of, read_series
 from xctw.signals.axes import Axis, meridional_axis, zonal_axis
 from xctw.signals.gaps import fill_gaps_cubic
-from xctw.signals.series import clock_of, filtered_like, in_one_chunk, max_gap_in_steps
+from xctw.signals.series import filtered_like, in_one_chunk, max_gap_in_steps
 
 _PARITY = {"symmetric": 1, "antisymmetric": -1, None: 0}
 
@@ -104,6 +105,7 @@ def wave_filter(
     >>> round(standing.ctw.wave_filter("tropical instability")[:, 300].max().item(), 1)
     1.0
     """
+    field = read_series(field, "the field")
     complement = true_or_false("complement", complement)
     region = SpectralRegion.of(
         wave, period, wavelength, direction, equivalent_depth, meridional_mode

@@ -36,9 +36,10 @@ from xctw.equatorial.spectra.background import (
 )
 from xctw.equatorial.spectra.harmonics import subtract_fit, trend_and_seasons
 from xctw.equatorial.spectra.hemispheres import Hemispheres
+from xctw.reading.series import clock_of, read_series
 from xctw.signals.axes import Axis, meridional_axis, zonal_axis
 from xctw.signals.gaps import fill_gaps_cubic
-from xctw.signals.series import clock_of, confidence_level, in_one_chunk, max_gap_in_steps
+from xctw.signals.series import confidence_level, in_one_chunk, max_gap_in_steps
 from xctw.signals.spectra.segments import Segments, gap_note
 from xctw.signals.spectra.space_time import density_units, taper_of, transform_in_space
 from xctw.theory.equatorial.waves import wavenumber_coords
@@ -126,6 +127,7 @@ def wheeler_kiladis(
     >>> peak.symmetry.item(), peak.planetary_wavenumber.item(), round(peak.period.item() / 86400)
     ('symmetric', -27.0, 30)
     """
+    field = read_series(field, "the field")
     confidence, passes = confidence_level(confidence), whole_number("passes", passes, 500)
     if background not in _BACKGROUNDS:
         raise ValueError(f"background must be one of {_BACKGROUNDS}, not {background!r}.")

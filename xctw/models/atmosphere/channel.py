@@ -38,7 +38,9 @@ from xctw.models.c_grid.sadourny import H, LayerParameters, U, V
 from xctw.models.c_grid.start import Physics, Timeline, single_time
 from xctw.models.c_grid.stepper import THINNEST, Stepper, why_stopped
 from xctw.models.c_grid.timing import Schedule, longest_step, plan_steps
-from xctw.signals.series import clock_of, distances
+from xctw.reading.reader import public_call
+from xctw.reading.series import clock_of
+from xctw.signals.series import distances
 
 # Takes the layers' pressure thicknesses and the anomaly aloft, on (layer, row, column).
 Hydrostatics = Callable[[Array, Array], Array]
@@ -47,6 +49,7 @@ _ASSELIN = Physics().time_filter
 _PAPER_X = np.linspace(-500e3, 0, 51)
 
 
+@public_call
 def layer_channel(
     modes: xr.Dataset,
     *,

@@ -20,7 +20,9 @@ from xctw.conventions.labels import carried_coords, check_format, labelled, resu
 from xctw.conventions.units import si_values, to_si
 from xctw.models.atmosphere.isentropic import FIX
 from xctw.models.coastal.propagate import propagate
-from xctw.signals.series import clock_of, distances, with_time
+from xctw.reading.reader import public_call
+from xctw.reading.series import clock_of, read_with_time
+from xctw.signals.series import distances
 from xctw.theory.atmosphere.inputs import at_wall
 
 _NEEDED = ("phase_speed", "pressure_coupling", "velocity", "displacement", "displacement_aloft")
@@ -36,6 +38,7 @@ _LARGEST_ANOMALY = 15e3
 _FARTHEST_FROM_WALL = 25e3
 
 
+@public_call
 def layer_kelvin_waves(modes: xr.Dataset, *, pressure: xr.DataArray) -> xr.Dataset:
     """Return the wind and the interfaces at a wall, as linear Kelvin waves forced from aloft.
 
@@ -156,7 +159,7 @@ def _with_axes(modes: xr.Dataset) -> xr.Dataset:
 
 def checked_anomaly(pressure: xr.DataArray) -> xr.DataArray:
     """Return the anomaly of the pressure aloft in Pa, on a dimension ``time``."""
-    pressure = with_time(pressure, "pressure").rename("pressure")
+    pressure = read_with_time(pressure, "pressure").rename("pressure")
     clock = clock_of(pressure, "pressure")
     pressure = to_si(pressure, "pressure").compute()
     if clock.lattice().size != pressure.sizes["time"] or pressure.isnull().any():
@@ -175,7 +178,7 @@ def checked_anomaly(pressure: xr.DataArray) -> xr.DataArray:
 
 def _at_coast(pressure: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
     """Return the anomaly at the wall in Pa, checked, and any notes for the warning."""
-    pressure = checked_anomaly(at_wall(with_time(pressure, "pressure")))
+    pressure = checked_anomaly(at_wall(read_with_time(pressure, "pressure")))
     notes = []
     if "x" in pressure.coords:
         offshore = np.abs(si_values(pressure["x"], "length")).min()

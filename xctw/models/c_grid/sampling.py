@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index
+from xctw.conventions.labels import units_of
 from xctw.conventions.screening import is_real
 from xctw.conventions.units import si_values
 from xctw.models.c_grid.grid import CGrid
+from xctw.reading.series import coordinates_of
 
 _KINDS = {"lon": "longitude", "lat": "latitude", "x": "length", "y": "length"}
 # A gap this many times as wide as a step is the outside of a regional grid, and not one more step.
@@ -32,7 +33,7 @@ def find_sorted_axis(
 
     ``role`` names the field in errors. Positions repeat after ``period``, if there is one.
     """
-    coord = names.find(data.coords.to_dataset(), key, lambda variable: variable.ndim > 0)
+    coord = coordinates_of(data).find_stored(key, lambda variable: variable.ndim > 0)
     if coord is None:
         return None
     if coord.ndim > 1:
@@ -123,8 +124,8 @@ class GridInterpolator:
 
 def drop_inherited_units(data: xr.DataArray) -> xr.DataArray:
     """Drop the units that a field has merely inherited, by arithmetic on a basin's mask or axes."""
-    units = data.attrs.get("units")
-    in_km = any(c.attrs.get("units") == "km" for c in data.coords.values())
+    units = units_of(data)
+    in_km = any(units_of(c) == "km" for c in data.coords.values())
     inherited = units in ("1", "m", "degrees_east", "degrees_north") or (in_km and units == "km")
     return data.drop_attrs(deep=False) if inherited else data
 

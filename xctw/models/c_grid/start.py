@@ -10,14 +10,16 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import times
 from xctw.conventions.clock import Clock, span
 from xctw.conventions.constants import DAY, GRAVITY, Array
+from xctw.conventions.labels import units_of
 from xctw.conventions.parameters import in_si
 from xctw.conventions.units import positive_number, to_si, true_or_false
 from xctw.models.c_grid.grid import POINTS, CGrid
 from xctw.models.c_grid.sadourny import H, U, V
 from xctw.models.c_grid.sampling import drop_inherited_units, interpolate_to_grid
+from xctw.reading.recognition import dates
+from xctw.reading.recognition.times import read_clock
 
 RESULT = "shallow water"
 #: The variables that hold both levels of the leapfrog, in the order of `POINTS`.
@@ -113,7 +115,7 @@ class Timeline:
     @property
     def clock(self) -> Clock:
         """A clock whose first time is the origin."""
-        return Clock.of(xr.Dataset(coords={"time": self.stamps([0, 1])}), "the run")
+        return read_clock(xr.Dataset(coords={"time": self.stamps([0, 1])}), "the run")
 
 
 def _first_shared_date(clocks: Sequence[Clock]) -> Any:
@@ -133,10 +135,10 @@ def _first_shared_date(clocks: Sequence[Clock]) -> Any:
 
 def single_time(time: xr.DataArray) -> Any:
     """Return one time as a date or a timedelta, even if its file was not decoded."""
-    now = times.dates(time.expand_dims("record")).values[0]
-    if isinstance(now, np.floating | np.integer) and time.attrs.get("units"):
+    now = dates.dates(time.expand_dims("record")).values[0]
+    if isinstance(now, np.floating | np.integer) and units_of(time):
         with suppress(ValueError):  # `Timeline` says what is wrong
-            unit = span("time", f"1 {time.attrs['units']}")
+            unit = span("time", f"1 {units_of(time)}")
             return np.timedelta64(round(float(now) * unit * 1e6), "us")
     return now
 

@@ -10,8 +10,9 @@ from xctw.conventions.clock import JITTER, Clock, Lattice, Span, in_words
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.labels import carried_coords
 from xctw.conventions.screening import without_fills
+from xctw.reading.series import clock_of
 from xctw.signals.gaps import fill_gaps_linear, resample_by_spline
-from xctw.signals.series import clock_of, max_gap_in_steps
+from xctw.signals.series import max_gap_in_steps
 
 # Time steps within this ratio of the shortest count as equally fine.
 _SAME_STEP = 1.01

@@ -30,8 +30,8 @@ from xctw.models.coastal.coefficients import (
     first_section,
     sea_level_per_amplitude,
 )
+from xctw.reading.series import clock_of, read_with_time
 from xctw.signals.gaps import fill_gaps_linear, resample_by_spline
-from xctw.signals.series import clock_of, with_time
 
 # A mean above this (m) is a gauge's datum, not a wave.
 _DATUM = 0.5
@@ -133,9 +133,9 @@ def _checked_sea_level(
     if isinstance(waves, xr.Dataset):
         fix = "Pass the result of ds.ctw.kelvin_waves(n), or a DataArray of sea level."
         names.require_names(waves, ("sea_level", "lon", "mode", "phase_speed"), "the waves", fix)
-        sea_level = with_time(waves["sea_level"], role)
+        sea_level = read_with_time(waves["sea_level"], role)
     else:
-        sea_level = with_time(waves, role)
+        sea_level = read_with_time(waves, role)
         is_equatorial = {"lon", "mode"} <= set(sea_level.coords) and "lat" not in sea_level.coords
         if is_equatorial and not has_lag:
             raise ValueError(
@@ -153,7 +153,7 @@ def _checked_sea_level(
 
 def checked_inflow(modes: xr.Dataset, amplitude: xr.DataArray) -> xr.DataArray:
     """Return the option ``inflow`` in SI, with every one of the ``modes``."""
-    amplitude = with_time(amplitude, "inflow")
+    amplitude = read_with_time(amplitude, "inflow")
     if measures(amplitude, "length"):
         raise ValueError("inflow is a sea level. Make amplitudes of it with modes.ctw.inflow().")
     first = first_section(modes)

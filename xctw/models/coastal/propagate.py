@@ -19,7 +19,7 @@ import xarray as xr
 from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_main_coordinates
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import true_or_false
 from xctw.models.coastal.coefficients import CoastalCoefficients, sea_level_per_amplitude
 from xctw.models.coastal.forcing import Forcing, on_common_times
@@ -161,9 +161,7 @@ def propagate(
     for series in inputs.values():
         coords |= {name: c for name, c in carried_coords(series, tuple(sizes)).items() if c.ndim}
     coords |= carried_coords(coast.modes.drop_vars("mode_in", errors="ignore"), (*places, "mode"))
-    result = with_main_coordinates(
-        xr.Dataset(variables, coords | {"time": forcing.times}, result_attrs("amplitudes"))
-    )
+    result = xr.Dataset(variables, coords | {"time": forcing.times}, result_attrs("amplitudes"))
     if (np.diff(coast.order) != 1).any():  # put the sections back in the user's order
         result = result.isel({coast.dim: np.argsort(coast.order)})
     return result.transpose("time", coast.dim, ..., "mode")

@@ -24,7 +24,7 @@ import xarray as xr
 from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_main_coordinates
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import to_si
 from xctw.models.coastal.coefficients import FIX, checked_modes, sorted_by_y
 
@@ -90,7 +90,7 @@ def scattering(modes: xr.Dataset) -> xr.Dataset:
     }
     coords = carried_coords(modes, (*places, "mode"))
     coords["mode_in"] = labelled("scattered mode", ("mode_in",), modes["mode"].values)
-    result = with_main_coordinates(xr.Dataset(variables, coords, result_attrs("scattering")))
+    result = xr.Dataset(variables, coords, result_attrs("scattering"))
     return result.isel({dim: np.argsort(order)}).transpose(dim, ..., "mode", "mode_in")
 
 

@@ -7,9 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask, coriolis
-from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.parameters import in_si, one_number
 from xctw.conventions.units import positive_number, si_values, true_or_false
@@ -18,8 +16,9 @@ from xctw.models.c_grid.grid import PLANE, SPHERE, CGrid, axis_step, cell_edges,
 from xctw.models.c_grid.sadourny import H, V
 from xctw.models.c_grid.sampling import drop_inherited_units, find_sorted_axis, interpolate_to_grid
 from xctw.models.reduced_gravity.masks import check_sense
+from xctw.reading.reader import public_call, read
+from xctw.reading.recognition.description import Description
 from xctw.reading.source import Source, positions_of
-from xctw.reading.variables.decoding import opened
 
 Land = xr.Dataset | xr.DataArray | Callable[[Array, Array], np.ndarray]
 Ends = Sequence[float] | slice
@@ -29,6 +28,7 @@ _MOST_CELLS = 2e8
 _LAKE_FRACTION = 0.01
 
 
+@public_call
 def basin(
     *,
     lon: Ends | None = None,
@@ -158,7 +158,7 @@ def c_grid_of(sea: xr.Dataset) -> CGrid:
 
 def _read_plane_coriolis(sea: xr.Dataset, y_v: Array) -> Array:
     """Return the f of a sea in metres, which is one number or varies with y, at the v points."""
-    f = names.find(sea, "f")
+    f = Description(sea).find_stored("f")
     if f is not None:
         f = drop_inherited_units(f.rename(y_v="y") if f.dims == ("y_v",) else f)
     axis = find_sorted_axis(f, "y", "f", None) if f is not None and f.ndim == 1 else None
@@ -236,7 +236,7 @@ def _water_mask(grid: CGrid, land: Land | None, min_depth: float) -> Mask:
     if land is None:
         return grid.wet
     if isinstance(land, xr.Dataset):
-        return _water_mask_from_bathymetry(grid, opened(land, "land"), min_depth)
+        return _water_mask_from_bathymetry(grid, read(land, "land"), min_depth)
     if isinstance(land, xr.DataArray):
         values = land.values
         check_sense(land)
@@ -254,7 +254,7 @@ def _water_mask(grid: CGrid, land: Land | None, min_depth: float) -> Mask:
     return values < 0.5
 
 
-def _water_mask_from_bathymetry(grid: CGrid, bathymetry: xr.Dataset, min_depth: float) -> Mask:
+def _water_mask_from_bathymetry(grid: CGrid, bathymetry: Description, min_depth: float) -> Mask:
     """Tell which cells are sea, by the nearest point of the bathymetry, and fill the lakes."""
     positions = positions_of(bathymetry)
     if bool(positions.world.centre) == grid.on_sphere:
@@ -270,7 +270,6 @@ def _water_mask_from_bathymetry(grid: CGrid, bathymetry: xr.Dataset, min_depth: 
         )
     bottom, cells = source.bathymetry, tuple(np.rint(index).astype(np.intp))
     wet = (bottom.wet[cells] & ~(bottom.h[cells] < min_depth)).reshape(grid.wet.shape)
-    warn_notes("basin", list(source.layout.notes))
     labels = label_water_bodies(replace(grid, wet=wet))
     sizes = np.bincount(labels.ravel(), wet.ravel())
     return wet & (sizes > _LAKE_FRACTION * sizes.max())[labels]

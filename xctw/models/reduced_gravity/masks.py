@@ -5,17 +5,15 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.flags import warn_notes
-from xctw.reading.variables.decoding import opened
-
-_NAMES_OF_LAND = ("land", "is_land", "land_mask", "landmask", "lsm", "land_binary_mask")
-_NAMES_OF_SEA = ("mask_rho", "tmask", "wet", "sea", "ocean", "sea_mask", "sea_binary_mask")
+from xctw.reading.levels.bottom import side_of_mask
+from xctw.reading.reader import read
 
 
 def with_water_mask(sea: object, notes: list[str] | None = None) -> xr.Dataset:
     """Return a basin, a run or a bare mask as a Dataset with a ``mask`` that is 1 in the water."""
     if isinstance(sea, xr.Dataset):
-        sea = opened(sea, "the sea")
-        mask = names.find(sea, "mask")
+        data = read(sea, "the sea")
+        sea, mask = data.ds, data.find_stored("mask")
         if mask is None:
             raise ValueError(
                 f"the sea has no mask (found {names.contents(sea)}). From a relief, make one with "
@@ -28,8 +26,8 @@ def with_water_mask(sea: object, notes: list[str] | None = None) -> xr.Dataset:
             f"the sea must be a Dataset or a DataArray, not {type(sea).__name__}. Make one with "
             "xctw.models.basin."
         )
-    label = _label(mask)
-    if label in _NAMES_OF_LAND and mask.min() >= 0 and mask.max() <= 1:
+    side, label = side_of_mask(mask)
+    if side == "land" and mask.min() >= 0 and mask.max() <= 1:
         # The label outlives a comparison, so the user's lsm < 0.5 cannot be told from lsm itself.
         if notes is not None:
             notes.append(
@@ -47,11 +45,7 @@ def with_water_mask(sea: object, notes: list[str] | None = None) -> xr.Dataset:
 
 def check_sense(land: xr.DataArray) -> None:
     """Warn if ``land`` is labelled as a mask of the sea, unless it is boolean, as mask == 0 is."""
-    label = _label(land)
-    if label in _NAMES_OF_SEA and land.dtype != bool:
+    side, label = side_of_mask(land)
+    if side == "sea" and land.dtype != bool:
         note = f"land is labelled {label}, which is 1 in the water, and was taken to be 1 on land"
         warn_notes("basin", [note], " For the other sense, pass land=mask == 0.")
-
-
-def _label(mask: xr.DataArray) -> str:
-    return names.attribute(mask, "standard_name") or str(mask.name).lower()

@@ -45,11 +45,13 @@ from xctw.models.reduced_gravity.stress import (
     stress_components,
     total_stress,
 )
+from xctw.reading.reader import public_call
 
 # A record of the wind within this fraction of a step of a step's time counts as at that time.
 _SAME_TIME = 1e-6
 
 
+@public_call
 def shallow_water(
     sea: xr.Dataset | xr.DataArray,
     *,

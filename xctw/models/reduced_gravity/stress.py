@@ -6,14 +6,17 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names, times
+from xctw.conventions import names
 from xctw.conventions.clock import Clock
 from xctw.conventions.constants import Array
 from xctw.conventions.units import conversion
 from xctw.models.c_grid.grid import CGrid
 from xctw.models.c_grid.sadourny import U, V
 from xctw.models.c_grid.sampling import GridInterpolator, drop_inherited_units
-from xctw.reading.variables.decoding import opened
+from xctw.reading.reader import read
+from xctw.reading.recognition import times
+from xctw.reading.recognition.times import read_clock
+from xctw.reading.vectors import COMPASS, WIND, find_vector
 from xctw.wind.stress import wind_stress
 from xctw.wind.vectors import check_stress
 
@@ -23,7 +26,6 @@ _COMPONENTS = {
     U: ("east", "eastward", "u", "x", "zonal", "0"),
     V: ("north", "northward", "v", "y", "meridional", "1"),
 }
-_WIND = ("wind_u", "wind_v")
 _READ_BYTES = 32e6
 
 
@@ -32,7 +34,7 @@ class StressComponent:
 
     def __init__(self, data: xr.DataArray, point: int, grid: CGrid, role: str) -> None:
         self.point, self.role = point, role
-        self.clock = Clock.of(data, role) if times.time_dims(data) else None
+        self.clock = read_clock(data, role) if times.time_dims(data) else None
         record_dims = [self.clock.dim] if self.clock else []
         self._interpolator = GridInterpolator(data, grid, point, role, record_dims)
         named = drop_inherited_units(data).rename(data.name or role)
@@ -130,13 +132,12 @@ def _split_components(wind: object, role: str) -> list[tuple[int, xr.DataArray]]
             f"{role} must be a DataArray, a Dataset or a list of them, not {type(wind).__name__}. "
             "For a uniform stress, use xctw.models.steady_wind."
         )
-    ds = opened(
-        wind if isinstance(wind, xr.Dataset) else wind.to_dataset(name=wind.name or ""), role
-    )
-    if names.find(ds, "stress_u") is None and all(names.find(ds, k) is not None for k in _WIND):
-        ds = wind_stress(ds)
-    found = {U: names.find(ds, "stress_u"), V: names.find(ds, "stress_v")}
-    parts = [(point, data) for point, data in found.items() if data is not None]
+    data = read(wind, role)
+    if not data.has("stress_u") and find_vector(data, (WIND, COMPASS), lambda v: True):
+        data = read(wind_stress(data.ds), role)
+    ds = data.ds
+    found = {U: data.find("stress_u"), V: data.find("stress_v")}
+    parts = [(point, part) for point, part in found.items() if part is not None]
     # A Dataset with one component has more likely hidden the other under an unknown name.
     if len(parts) < min(2, max(len(ds.data_vars), 1)):
         raise ValueError(

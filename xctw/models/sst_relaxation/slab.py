@@ -33,9 +33,10 @@ from xctw.models.sst_relaxation.stability import (
     window_steps,
 )
 from xctw.models.sst_relaxation.target import ascending_in_time, target_for
+from xctw.reading.reader import public_call
+from xctw.reading.series import clock_of
 from xctw.signals.common_grid import check_aligned, on_one_grid
 from xctw.signals.gaps import fill_gaps_linear
-from xctw.signals.series import clock_of
 
 _OPTIONS = ("fast", "slow", "thickness")
 # Values beyond these limits mean wrong units or fill values.
@@ -46,6 +47,7 @@ _LARGEST_HEATING = 5e3  # W/m². Exceeded by a flux that was summed over a day, 
 _MOST_WORK = 5e7
 
 
+@public_call
 def relaxed_slab(
     *,
     sst: xr.DataArray | None = None,

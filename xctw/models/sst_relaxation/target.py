@@ -5,21 +5,21 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import times
 from xctw.conventions.clock import Clock
 from xctw.conventions.constants import DAY, Array
-from xctw.conventions.screening import is_real
+from xctw.conventions.labels import units_of
 from xctw.conventions.units import conversion, in_units_of
-from xctw.signals.series import clock_of, with_time
+from xctw.reading.recognition import times
+from xctw.reading.series import clock_of, read_series, read_with_time
 
 
 def ascending_in_time(series: object, role: str) -> xr.DataArray:
     """Return ``series`` on an ascending ``time``, as floats, with NaN for fill values."""
-    data = with_time(series, role)
+    data = read_with_time(series, role)
     order = np.argsort(clock_of(data, role).seconds)
     if not (np.diff(order) > 0).all():
         data = data.isel(time=order)
-    return data.where(is_real(data)).astype(float).assign_attrs(data.attrs).rename(role)
+    return data.astype(float).rename(role)
 
 
 def target_for(
@@ -40,9 +40,10 @@ def target_for(
         raise ValueError(
             f'target must be a number, a DataArray or, with sst=, "monthly": not {target!r:.60}.'
         )
+    target = read_series(target, "target")
     conversion(target.rename("target"), "temperature")
-    if not heated and "units" in target.attrs and "units" in free.attrs:
-        target = in_units_of(target.where(is_real(target)).assign_attrs(target.attrs), free)
+    if not heated and units_of(target) and units_of(free):
+        target = in_units_of(target, free)
     if times.time_dims(target):
         return _varying_target(target, clock)
     return _steady_target(target, free), []
@@ -57,7 +58,7 @@ def _steady_target(target: xr.DataArray, free: xr.DataArray) -> xr.DataArray:
             f"target is a climatology on {dim}, and needs times. Give it "
             f"them, as with .sel({dim}=sst.time.dt.{dim})."
         )
-    steady = target.drop_vars("time", errors="ignore").where(is_real(target.variable))
+    steady = target.drop_vars("time", errors="ignore")
     return steady.expand_dims(time=free.sizes["time"]).assign_attrs(target.attrs)
 
 

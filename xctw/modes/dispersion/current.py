@@ -10,18 +10,21 @@ import xarray as xr
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array
-from xctw.conventions.screening import WILDEST, check_alongshore, without_fills
+from xctw.conventions.labels import units_of
+from xctw.conventions.screening import WILDEST
 from xctw.conventions.units import to_si
 from xctw.geometry.same_place import select_at_sections
 from xctw.modes.dispersion.mean_state import Current
 from xctw.modes.inputs import aligned_with_sections, flatten, read_axis
+from xctw.reading.recognition.axes import is_vertical
+from xctw.reading.series import coordinates_of, read_series
+from xctw.reading.vectors import check_alongshore
 
 _ACCEPTED_FORMS = (
     'current must be a number in m/s, a DataArray on x and depth, or "mean" for the time mean of '
     "the sections' v"
 )
 _AXES = ("x", "depth", "level")
-_VERTICAL_NAMES = {*names.RULES["depth"].names.split(), "lev", "s_rho", "s_w"}
 # No sea is deeper, in km.
 _DEEPEST_KM = 11.0
 
@@ -90,7 +93,7 @@ def _with_level_depth(current: xr.DataArray) -> xr.DataArray:
         if "depth" not in current.coords:
             raise ValueError("current has a dimension depth without values. Give them, in metres.")
         values, order = read_axis(current.to_dataset(), "depth", "metres, positive down")
-        if len(values) > 1 and values[-1] < _DEEPEST_KM and "units" not in current["depth"].attrs:
+        if len(values) > 1 and values[-1] < _DEEPEST_KM and not units_of(current["depth"]):
             raise ValueError(
                 f"the current's depth ends at {values[-1]:g} m, which looks like kilometres. Set "
                 'current.depth.attrs["units"] to "km", or to "m" if it really is that shallow.'
@@ -102,7 +105,7 @@ def _with_level_depth(current: xr.DataArray) -> xr.DataArray:
         current = current.drop_vars("level", errors="ignore").expand_dims("level")
         depth = xr.Variable("level", [0.0])
     for dim in set(current.dims) - set(_AXES):
-        if str(dim).lower() in _VERTICAL_NAMES or "positive" in current[dim].attrs:
+        if is_vertical(coordinates_of(current), dim):
             raise ValueError(f'current varies along {dim}. Name it "depth", positive down.')
     return current.assign_coords(level_depth=depth)
 
@@ -118,13 +121,13 @@ def labelled_current(current: Any, sections: xr.Dataset, notes: list[str]) -> xr
         current = xr.DataArray(float(current))
     if not isinstance(current, xr.DataArray):
         raise ValueError(f"{_ACCEPTED_FORMS}, not {current!r:.60}.")
+    current = read_series(current, "current")
     notes += check_alongshore(current, sections, "current")
     current = select_at_sections(to_si(current.rename("current"), "speed"), sections)
     current = aligned_with_sections(
         _at_labels(current, sections), without_unused_time(sections), _AXES
     )
     current = _with_level_depth(current).compute()
-    current = current.copy(data=without_fills(current.values))
     if current.isnull().all():
         raise ValueError("current is NaN everywhere. Give it in m/s, or leave it out.")
     fastest = float(abs(current).max())

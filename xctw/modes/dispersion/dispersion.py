@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import Array, Index
 from xctw.conventions.flags import flag_variable, inherited, warn_once
-from xctw.conventions.labels import labelled, level_coordinate, result_attrs, with_main_coordinates
+from xctw.conventions.labels import labelled, level_coordinate, result_attrs
 from xctw.conventions.units import positive_number, si_values, true_or_false
 from xctw.modes.dispersion.batch import CURVES, MEAN_FIELDS, Curves, Request
 from xctw.modes.dispersion.current import (
@@ -192,7 +192,7 @@ def dispersion(
         notes += _notes_on_current(currents, curves)
     warn_once("dispersion", flags, [*stack.notes, *notes])
     attrs = result_attrs("dispersion", surface="rigid" if rigid_lid else "free")
-    result = with_main_coordinates(xr.Dataset(variables, coords, attrs))
+    result = xr.Dataset(variables, coords, attrs)
     return result if axis.asked.ndim else result.isel({axis_name: 0})
 
 

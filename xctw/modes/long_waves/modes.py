@@ -13,7 +13,6 @@ from xctw.conventions.labels import (
     labelled,
     level_coordinate,
     result_attrs,
-    with_main_coordinates,
 )
 from xctw.modes.inputs import Stack, count_sections, read_options, read_sections, read_tolerance
 from xctw.modes.long_waves.batch import LongWaves, check_modes_fit_memory, solve_sections
@@ -142,10 +141,8 @@ def modes(
         "level_depth": variables.pop("level_depth"),
     }
     warn_once("modes", waves.flags, stack.notes)
-    return with_main_coordinates(
-        xr.Dataset(
-            variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
-        )
+    return xr.Dataset(
+        variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
     )
 
 

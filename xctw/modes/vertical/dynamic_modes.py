@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from xctw.conventions.constants import EARTH_RADIUS, EARTH_ROTATION, Array, Mask
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
-from xctw.conventions.names import with_names
 from xctw.conventions.units import si_values
 from xctw.modes.inputs import read_options
 from xctw.modes.vertical.batch import NO_MODES, SolvedProfiles, solve_profiles
 from xctw.modes.vertical.fit import RecordsToFit, fit_modes, fitted_names, read_records_to_fit
 from xctw.modes.vertical.inputs import Profiles, check_result_size, read_profiles
-from xctw.reading.variables.decoding import opened, with_full_salinity
+from xctw.reading.reader import read
+from xctw.reading.variables.tracers import with_full_salinity
 from xctw.stratification.profiles import depth_axis
 
 
@@ -42,7 +42,8 @@ def dynamic_modes(
     The Dataset needs ``N2``, or else temperature and salinity, on any grid in depth, height or
     pressure, and ``lat`` or ``f`` for the radius. N² is linear between its points and constant
     beyond them. Temperature and salinity are binned, and their inversions mixed away, as for a
-    cast in ``sections``. Any further dimension broadcasts, time included.
+    cast in ``sections``. Any further dimension broadcasts, time included. Casts may be in a long
+    table or a CF ragged array, and a column of ROMS needs only its ``h`` and its s-coordinate.
 
     Parameters
     ----------
@@ -116,13 +117,13 @@ def dynamic_modes(
     (array([31.321,  0.318]), array([0.2, 0.1]))
     """
     n, rigid_lid, workers = read_options(n, rigid_lid, workers)
-    (named,) = with_names([opened(ds, "the Dataset")], names)
-    assert named is not None
+    data = read(ds, names=names, stacks=True)
     notes: list[str] = []
-    stratified = named if fit is None else named.drop_vars(fitted_names(named, fit))
-    profiles = read_profiles(with_full_salinity(stratified), n, bottom, notes)
+    fitted = [] if fit is None else fitted_names(data, fit)
+    stratified = with_full_salinity(data.of(data.ds.drop_vars(fitted)))
+    profiles = read_profiles(stratified, n, bottom, notes)
     output_depths = _output_depths(depth, profiles)
-    records = None if fit is None else read_records_to_fit(named, fit, profiles, notes)
+    records = None if fit is None else read_records_to_fit(data, fit, profiles, notes)
 
     sample_depths = _sample_depths(output_depths, records, profiles, n)
     solved = solve_profiles(profiles, sample_depths, n, rigid_lid, workers)
@@ -137,16 +138,18 @@ def dynamic_modes(
 
     profile_dims, profile_shape = tuple(profiles.sizes), tuple(profiles.sizes.values())
     flags = flags | mark(has_modes & profiles.unsounded, Flag.BOTTOM_NOT_REACHED)
-    input_flags = inherited(ds, profiles.sizes)
+    input_flags = inherited(data.ds, profiles.sizes)
     variables["flag"] = flag_variable(profile_dims, flags.reshape(profile_shape) | input_flags)
 
     dims = (*profile_dims, *(records.sizes if records else ()))
     coords = carried_coords(bottom, profile_dims) if isinstance(bottom, xr.DataArray) else {}
-    coords = {k: v for k, v in (coords | carried_coords(ds, dims)).items() if k not in variables}
+    coords = {
+        k: v for k, v in (coords | carried_coords(data.ds, dims)).items() if k not in variables
+    }
     coords["mode"] = labelled("mode", ("mode",), np.arange(n + 1))
     coords["depth"] = labelled("depth", ("depth",), output_depths)
     if "component" in dims:
-        coords["component"] = labelled("component", ("component",), fitted_names(ds, fit))
+        coords["component"] = labelled("component", ("component",), fitted)
     # A column with no data at all is land, where no one expects modes.
     warn_once("dynamic_modes", np.where(profiles.valid.any(axis=1), flags, 0), notes)
     surface = "rigid" if rigid_lid else "free"

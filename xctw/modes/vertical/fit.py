@@ -18,16 +18,19 @@ import numpy as np
 import xarray as xr
 
 from xctw.compute.least_squares import PseudoInverses, group_equal_rows
-from xctw.conventions import names, times
 from xctw.conventions.constants import Array, Mask
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.labels import labelled
 from xctw.conventions.screening import WILDEST
-from xctw.conventions.units import conversion, measures, to_si
+from xctw.conventions.units import conversion, to_si
 from xctw.modes.inputs import flatten
-from xctw.modes.vertical.axes import depths_of, find_vertical
-from xctw.modes.vertical.inputs import Profiles, load_in_si
+from xctw.modes.vertical.inputs import Profiles
 from xctw.modes.vertical.shooting import in_water
+from xctw.reading.profiles import depths_of, find_vertical
+from xctw.reading.reader import variables_of
+from xctw.reading.recognition import times
+from xctw.reading.recognition.axes import is_pressure
+from xctw.reading.recognition.description import Description
 
 #: Beyond this condition number, the depths are said not to separate the modes.
 MAX_CONDITION = 10.0
@@ -48,31 +51,32 @@ class RecordsToFit:
     units: str
 
 
-def fitted_names(ds: xr.Dataset, fit: Any) -> list[str]:
+def fitted_names(data: Description, fit: Any) -> list[str]:
     """Return the names that ``fit`` gives."""
     wanted = list(fit) if isinstance(fit, list | tuple) else [fit]
     if not wanted or not all(isinstance(name, str) for name in wanted):
         raise TypeError(f'fit must be a name or a list of them, such as "v", not {fit!r:.60}.')
     if len(set(wanted)) < len(wanted):
         raise ValueError(f"fit names a variable twice: {wanted}.")
-    names.require_names(ds, tuple(wanted), "the Dataset", "fit= names the variables to fit.")
-    return wanted
+    return variables_of(data, wanted, "fit= names the variables to fit.")
 
 
 def read_records_to_fit(
-    ds: xr.Dataset, fit: Any, profiles: Profiles, notes: list[str]
+    data: Description, fit: Any, profiles: Profiles, notes: list[str]
 ) -> RecordsToFit:
     """Return the variables that ``fit`` names. A list of them gets the dimension ``component``."""
-    wanted = fitted_names(ds, fit)
+    ds, wanted = data.ds, fitted_names(data, fit)
     first = ds[wanted[0]]
-    units = {_units(ds[name]) for name in wanted}
+    units = {_units(data, name) for name in wanted}
     if len(units) > 1 or any(set(ds[name].dims) != set(first.dims) for name in wanted):
         raise ValueError(f"{' and '.join(wanted)} differ in dimensions or units. Fit each alone.")
     if 0 in first.shape:
         raise ValueError(f"{first.name} is empty, on {dict(first.sizes)}. Check the selection.")
     if sum(size for dim, size in first.sizes.items() if not times.is_time(ds, dim)) < 2:
         raise ValueError(f"{first.name} is at one depth, and two modes need two instruments.")
-    vertical, instrument_dim = find_vertical(ds.drop_vars(wanted[1:]), first, profiles.sizes)
+    vertical, instrument_dim = find_vertical(
+        data.of(ds.drop_vars(wanted[1:])), first, profiles.sizes
+    )
     sizes = {
         dim: size
         for dim, size in first.sizes.items()
@@ -83,12 +87,12 @@ def read_records_to_fit(
             f"{first.name} must not vary along {clash[0]} as well as {instrument_dim}."
         )
     averaged_dims = [dim for dim in first.dims if times.is_time(ds, dim)] or list(sizes)
-    values = xr.concat([_values(ds[name], notes) for name in wanted], "component")
+    values = xr.concat([_values(data, name, notes) for name in wanted], "component")
     if isinstance(fit, str):
         values = values.isel(component=0)
     else:
         sizes = {"component": len(wanted)} | sizes
-    depth = xr.DataArray(depths_of(vertical, profiles.lat, notes))
+    depth = xr.DataArray(depths_of(data, vertical, profiles.lat, profiles.stated_bottom))
     instruments_move = bool(set(depth.dims) & set(sizes))
     depth_sizes = sizes if instruments_move else {}
     shape = (len(profiles.bottom), -1, first.sizes[instrument_dim])
@@ -102,23 +106,20 @@ def read_records_to_fit(
     )
 
 
-def _units(variable: xr.DataArray) -> str:
-    unlabelled = not names.attribute(variable, "units")
-    if measures(variable, "pressure") or (unlabelled and names.is_pressure(variable)):
+def _units(data: Description, name: str) -> str:
+    if is_pressure(data, name):
         return "Pa"
-    conversion(variable, "speed")  # nothing else has the modes' structure
+    conversion(data.stored(name), "speed")  # nothing else has the modes' structure
     return "m s-1"
 
 
-def _values(variable: xr.DataArray, notes: list[str]) -> xr.DataArray:
+def _values(data: Description, name: str, notes: list[str]) -> xr.DataArray:
     """Return a current or a pressure in SI, with NaN for values too large to be true."""
-    is_pressure = _units(variable) == "Pa"
-    unscreened = to_si(variable, "pressure" if is_pressure else "speed").compute()
-    values = load_in_si(unscreened, "number" if is_pressure else "speed")
-    if not is_pressure:
-        values = values.where(abs(values) < WILDEST["speed"])
-    if lost := int(values.isnull().sum() - unscreened.isnull().sum()):
-        notes.append(f"{lost} values of {variable.name} are too large in SI, and count as gaps")
+    kind = "pressure" if is_pressure(data, name) else "speed"
+    given = xr.DataArray(to_si(data.variable(name), kind).variable.compute())
+    values = given.where(abs(given) < (1e9 if kind == "pressure" else WILDEST["speed"]))
+    if lost := int(values.isnull().sum() - given.isnull().sum()):
+        notes.append(f"{lost} values of {name} are too large in SI, and count as gaps")
     return values
 
 

@@ -10,17 +10,27 @@ import xarray as xr
 
 from xctw import seawater
 from xctw.compute.least_squares import group_equal_rows
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
-from xctw.conventions.units import conversion, positive_number, to_si
+from xctw.conventions.units import positive_number, to_si
 from xctw.geometry import sphere
 from xctw.geometry.same_place import select_at_sections
 from xctw.modes.inputs import MOST_BYTES, flatten, read_coriolis
-from xctw.modes.vertical.axes import depths_of, find_vertical, refuse_terrain
-from xctw.reading.variables.dimensions import stored_to_si
-from xctw.reading.variables.positions import is_data
-from xctw.reading.variables.tracers import check_range, linear_state, tracer_kinds
+from xctw.reading.profiles import (
+    Water,
+    depths_of,
+    find_bottom,
+    find_place,
+    find_vertical,
+    find_water,
+    load_in_si,
+    load_water,
+)
+from xctw.reading.recognition.description import Description
+from xctw.reading.variables.layout import Lacking
 from xctw.stratification.casts import DRIFT
+
+# A sample this far (m) above the surface was taken on deck, or by a sensor with an offset.
+_ON_DECK = 10.0
 
 
 @dataclass(frozen=True)
@@ -39,18 +49,13 @@ class Profiles:
     lat: xr.Variable  # on the dimensions that it has, and 45° where it is unknown
     f: Array | None
     bottom: Array
+    stated_bottom: xr.Variable | None  # the same on its own dimensions, if it was given
     unsounded: Mask  # the bottom was taken from samples that reach the last level
     source: str  # where N² came from, in words
 
     def depths_of_column(self, column: int) -> Array:
         """Return the depths of one column's levels."""
         return self.depth_rows[self.row_of_column[column]]
-
-
-def load_in_si(variable: xr.DataArray, kind: str) -> xr.DataArray:
-    """Return ``variable`` in memory and in SI, with NaN for what can only be fill values."""
-    values = stored_to_si(np.atleast_1d(variable.values), kind, *conversion(variable, kind))
-    return xr.DataArray(values.reshape(variable.shape), dims=variable.dims, name=variable.name)
 
 
 def is_valid_n2(n2: Any) -> Any:
@@ -70,24 +75,23 @@ def check_result_size(columns: int, n: int, levels: int) -> None:
         )
 
 
-def read_profiles(ds: xr.Dataset, n: int, bottom: Any, notes: list[str]) -> Profiles:
-    """Return the profiles of N² in ``ds``, or else those of temperature and salinity."""
-    fields, kinds, source = _stratification(ds)
-    main = fields[0]
+def read_profiles(data: Description, n: int, bottom: Any, notes: list[str]) -> Profiles:
+    """Return the profiles of N² in a Dataset, or else those of temperature and salinity."""
+    main, water = _stratification(data)
+    kinds = water.kinds if water else None
     if 0 in main.shape:
         raise ValueError(f"{main.name} is empty, on {dict(main.sizes)}. Check the selection.")
-    refuse_terrain(ds, main)
     if main.ndim or kinds:
-        vertical, level = find_vertical(ds, main)
+        vertical, level = find_vertical(data, main)
     else:  # one N² for every depth
         vertical, level = xr.DataArray([0.0], dims="level"), "level"
-    lon, lat = _lon_and_lat(ds, main, level)
-    f = _coriolis(ds, lat, level, notes)
+    lon, lat = _lon_and_lat(data, main, level)
+    f = _coriolis(data.ds, lat, level, notes)
     if lat is None and kinds:
         notes.append(f"there is no lat, so seawater was taken to be at {seawater.NOWHERE[1]:g}°")
     lat = xr.Variable((), np.nan) if lat is None else lat
     lat = lat.fillna(seawater.NOWHERE[1])
-    h = _bottom(ds, bottom, main, level)
+    h = _bottom(data, bottom, main, level)
     sizes: dict[Hashable, int] = {}
     for variable in (main, lat, lon, f, h):
         if variable is not None:
@@ -99,9 +103,18 @@ def read_profiles(ds: xr.Dataset, n: int, bottom: Any, notes: list[str]) -> Prof
         raise ValueError(f"the Dataset holds no profiles: its sizes are {sizes}.")
     check_result_size(math.prod(sizes.values()), n, vertical.sizes[level])
 
-    depth_rows, row_of_column = _distinct_depth_rows(depths_of(vertical, lat, notes), sizes, level)
-    values, valid = _values(fields, sizes, level)
-    if not (depth_rows >= 0).any() or ((depth_rows < -1)[row_of_column] & valid).any():
+    depth = depths_of(data, vertical, lat, None if h is None else h.variable)
+    depth_rows, row_of_column = _distinct_depth_rows(depth, sizes, level)
+    if water:
+        values = [
+            flatten(xr.DataArray(v), sizes, level) for v in load_water(data, water, depth, level)
+        ]
+        valid = seawater.is_seawater(*values)
+    else:
+        n2 = load_in_si(data, main, "squared frequency")
+        values = [flatten(n2 if n2.ndim else n2.expand_dims([level]), sizes, level)]
+        valid = is_valid_n2(values[0])
+    if not (depth_rows >= 0).any() or ((depth_rows < -_ON_DECK)[row_of_column] & valid).any():
         raise ValueError(
             f"{vertical.name} is NaN, or has values of both signs. It must be depth, height or "
             "pressure below the sea surface."
@@ -127,8 +140,9 @@ def read_profiles(ds: xr.Dataset, n: int, bottom: Any, notes: list[str]) -> Prof
         lat=lat,
         f=None if f is None else flatten(f, sizes),
         bottom=deepest if h is None else flatten(h, sizes),
+        stated_bottom=None if h is None else h.variable,
         unsounded=reaches_last_level & bool(h is None and kinds),
-        source=source,
+        source=water.source if water else f"the Dataset's {main.name}",
     )
 
 
@@ -143,60 +157,25 @@ def _distinct_depth_rows(
     return rows[first_of_group], flatten(row_index, sizes).astype(np.intp)
 
 
-def _stratification(ds: xr.Dataset) -> tuple[list[xr.DataArray], seawater.Kinds | None, str]:
-    """Return N², or temperature and salinity with their kinds, and words that say which."""
-    if (n2 := names.lookup(ds, "N2")) is not None:
-        return [n2], None, f"the Dataset's {n2.name}"
-    tracers = {key: names.find(ds, key, is_data) for key in ("temperature", "salinity")}
-    temperature, salinity = tracers.values()
-    if temperature is None or salinity is None:
-        missing = [key for key, variable in tracers.items() if variable is None]
-        raise ValueError(f"there is no N2, and {names.not_found(ds, *missing)}")
-    if set(salinity.dims) != set(temperature.dims):
-        raise ValueError(
-            f"{temperature.name} lies on {temperature.dims} and {salinity.name} on "
-            f"{salinity.dims}. They must be samples of the same water."
-        )
-    if linear := linear_state(ds):
-        kinds, source = seawater.Kinds("", "", linear), "the run's linear equation of state"
-    else:
-        is_model = temperature.ndim > 2 and any(
-            names.find(ds, key, is_data) is not None for key in ("sea_level", "u")
-        )
-        kinds, source = tracer_kinds(temperature, salinity, "potential" if is_model else "in-situ")
-    return [temperature, salinity], kinds, source
-
-
-def _values(
-    fields: list[xr.DataArray], sizes: dict[Hashable, int], level: Hashable
-) -> tuple[list[Array], Mask]:
-    """Return the fields as (column, level), and where they are neither gaps nor fill values."""
-    kinds = ("temperature", "salinity") if len(fields) > 1 else ("squared frequency",)
-    values = []
-    for field, kind in zip(fields, kinds, strict=True):
-        in_si_units = load_in_si(field, kind)
-        if not in_si_units.ndim:
-            in_si_units = in_si_units.expand_dims([level])
-        values.append(flatten(in_si_units, sizes, level))
-        if len(fields) > 1:
-            check_range(field.name, kind, values[-1], rare=0.1)
-    if len(fields) > 1:
-        return values, seawater.is_seawater(*values)
-    return values, is_valid_n2(values[0])
+def _stratification(data: Description) -> tuple[xr.DataArray, Water | None]:
+    """Return N² and None, or else the temperature and the water."""
+    if (n2 := data.find_stored("N2")) is not None:
+        return n2, None
+    try:
+        water = find_water(data)
+    except Lacking as lack:
+        raise ValueError(f"there is no N2, and {lack}") from None
+    return water.temperature, water
 
 
 def _lon_and_lat(
-    ds: xr.Dataset, main: xr.DataArray, level: Hashable
+    data: Description, main: xr.DataArray, level: Hashable
 ) -> tuple[xr.Variable, xr.Variable | None]:
     """Return the longitude, which may be NaN, and the latitude of every column."""
-    place = []
-    for key, kind in (("lon", "longitude"), ("lat", "latitude")):
-        found = names.find(ds, key, lambda v: set(v.dims) <= set(main.dims))
-        found = names.find(ds, key) if found is None and key == "lat" else found
-        if found is not None and found.size == 1 and not set(found.dims) <= set(main.dims):
-            found = found.squeeze()
-        place.append(xr.Variable((), np.nan) if found is None else load_in_si(found, kind).variable)
-    lon, lat = place
+    found = list(find_place(data, main))
+    if found[1] is None and (apart := data.find_stored("lat")) is not None:
+        found[1] = load_in_si(data, apart, "latitude").variable  # one profile at many latitudes
+    lon, lat = place = [xr.Variable((), np.nan) if one is None else one for one in found]
     if level in (*lon.dims, *lat.dims):  # a table repeats the position in every row
         sizes = {level: main.sizes[level], **lon.sizes, **lat.sizes}
         points = sphere.to_vectors(lon.fillna(0).set_dims(sizes), lat.set_dims(sizes))
@@ -206,7 +185,7 @@ def _lon_and_lat(
                 "give each its own entry on a further dimension."
             )
         lon, lat = (v.max([level]) if level in v.dims else v for v in place)
-    return lon, None if found is None else lat
+    return lon, None if found[1] is None else lat
 
 
 def _coriolis(
@@ -223,7 +202,7 @@ def _coriolis(
 
 
 def _bottom(
-    ds: xr.Dataset, bottom: Any, main: xr.DataArray, level: Hashable
+    data: Description, bottom: Any, main: xr.DataArray, level: Hashable
 ) -> xr.DataArray | None:
     """Return the water depth: as given, or the Dataset's own if it has one."""
     if isinstance(bottom, xr.DataArray):
@@ -239,11 +218,7 @@ def _bottom(
     elif bottom is not None:
         return xr.DataArray(positive_number("bottom", bottom, "the water depth in metres"))
     else:
-        # Anything else called depth is that of some instruments.
-        separate_depth = "depth" in ds.variables and not set(ds["depth"].dims) <= set(main.dims)
-        if separate_depth and not names.is_named(ds["depth"], "bathymetry"):
-            ds = ds.drop_vars("depth")
-        found = names.find(ds, "bathymetry", lambda v: level not in v.dims)
+        found = find_bottom(data, main, level)
         if found is None:
             return None
         h = found
@@ -254,4 +229,4 @@ def _bottom(
     h = to_si(h, "length").compute()
     if bottom is None and "x" in h.dims and "x" not in main.dims:
         h = h.max("x")  # a section's stratification is that of its deep end
-    return load_in_si(h, "length")
+    return h.where(abs(h) < 12e3).drop_vars(h.coords)  # any more is a fill value

@@ -5,10 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag, Flags, flag_variable, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, units_of
 from xctw.conventions.parameters import Parameter, one_number
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number, si_values, true_or_false, whole_number
@@ -17,16 +16,10 @@ from xctw.modes.vertical.sounding_column import (
     kelvin_modes_of_sounding,
     stable_sounding,
 )
+from xctw.reading.profiles import find_sounding
+from xctw.reading.reader import read
 from xctw.theory.atmosphere.inputs import height_axis, in_kelvin
 
-# The names of each variable, the best first, and its standard names.
-_NAMES = {
-    "potential_temperature": (
-        "potential_temperature theta_v thetav thtv theta thta pot_temp ptemp pt",
-        ("air_potential_temperature",),
-    ),
-    "height": ("height z altitude alt hght gh", ("height", "altitude", "geopotential_height")),
-}
 # No sounding is shallower or deeper, in m.
 _SHALLOWEST, _DEEPEST = 20.0, 60e3
 # No air has a higher θ than this at the ground, in K, and this more for each m above it.
@@ -95,8 +88,9 @@ def sounding_modes(
     mix_unstable = true_or_false("mix_unstable", mix_unstable)
     if top is not None:
         top = positive_number("top", one_number("top", top, "length"), "metres above the ground")
-    theta, height = _find(sounding, "potential_temperature"), _find(sounding, "height")
-    sizes, z, kelvin = _read_soundings(theta, height)
+    data = read(sounding, stacks=True)
+    theta, height, level = find_sounding(data)
+    sizes, z, kelvin = _read_soundings(theta, height, level)
     columns, flags = _stable_soundings(sizes, z, kelvin, top, mix_unstable)
     if not columns:
         raise ValueError(
@@ -136,17 +130,16 @@ def sounding_modes(
         "top": labelled("air top", dims[:-2], tops),
         "flag": flag_variable(dims[:-2], flags),
     }
-    coords = {k: c for k, c in carried_coords(sounding, dims[:-2]).items() if k not in variables}
+    coords = {k: c for k, c in carried_coords(data.ds, dims[:-2]).items() if k not in variables}
     coords["mode"] = labelled("mode", ("mode",), np.arange(1, n + 1))
     coords["height"] = labelled("air height", ("height",), at)
     return xr.Dataset(variables, coords, result_attrs("sounding modes"))
 
 
 def _read_soundings(
-    theta: xr.DataArray, height: xr.DataArray
+    theta: xr.DataArray, height: xr.DataArray, dim: Hashable
 ) -> tuple[dict[Hashable, int], Array, Array]:
     """Return the sizes of the further dimensions, and heights (m) and θ (K) as (..., level)."""
-    dim = _vertical_dim(theta, height)
     sizes = {d: size for d, size in {**theta.sizes, **height.sizes}.items() if d != dim}
     if taken := set(sizes) & {"mode", "height"}:
         raise ValueError(f"the result has its own dimension {taken.pop()}. Rename the sounding's.")
@@ -182,42 +175,11 @@ def _stable_soundings(
     return columns, flags
 
 
-def _find(sounding: xr.Dataset, key: str) -> xr.DataArray:
-    spellings, standard = _NAMES[key]
-    found = [sounding[name] for name in spellings.split() if name in sounding.variables]
-    found += [
-        sounding[name]
-        for name, variable in sounding.variables.items()
-        if str(name).lower() in spellings.split()
-        or names.attribute(variable, "standard_name") in standard
-    ]
-    # A station's own altitude, or a mere index of levels, may stand beside the true heights.
-    if levels := [variable for variable in found if variable.ndim]:
-        return max(levels, key=lambda variable: variable.ndim)
-    hint = " From temperature, it is T (1000 mb / p)^0.286, in K." if key != "height" else ""
-    raise ValueError(
-        f"no {key} on levels found (tried the standard names and {', '.join(spellings.split())}; "
-        f'the Dataset has {names.contents(sounding)}). Rename it to "{key}".{hint}'
-    )
-
-
-def _vertical_dim(theta: xr.DataArray, height: xr.DataArray) -> Hashable:
-    shared = [dim for dim in height.dims if dim in theta.dims]
-    usual = ("level", "lev", "plev", "pressure", "bottom_top", *_NAMES["height"][0].split())
-    shared = [dim for dim in shared if len(shared) == 1 or str(dim).lower() in usual]
-    if len(shared) != 1:
-        raise ValueError(
-            f"{theta.name} lies on {theta.dims} and {height.name} on {height.dims}. They must "
-            'share one vertical dimension: rename it to "level".'
-        )
-    return shared[0]
-
-
 def _check_heights(height: xr.DataArray, metres: np.ndarray) -> None:
     if not metres.size:
         raise ValueError(f"{height.name} has no values. Give the levels' heights in metres.")
     low, high = metres.min(), metres.max()
-    if low < 0 or high > _DEEPEST or (high < _SHALLOWEST and not names.attribute(height, "units")):
+    if low < 0 or high > _DEEPEST or (high < _SHALLOWEST and not units_of(height)):
         raise ValueError(
             f"{height.name} runs from {low:g} to {high:g} m. It must be the height above the "
             'ground: make fill values NaN, and set its attrs["units"] to "m" or "km".'

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
-from xctw.conventions.labels import carried_coords, labelled, result_attrs, with_main_coordinates
+from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.moorings.design.problem import DesignProblem, Errors, Signal, instrument_noise
 from xctw.moorings.fit_errors import fit_with_errors
 from xctw.moorings.section_fit import RESOLVED, InversionReport, note_confused_modes
@@ -173,4 +173,4 @@ def _as_dataset(
     variables["flag"] = flag_variable(outer, np.asarray(flags.reshape(shape) | earlier_flags))
     coords["bottom_x"] = labelled("bottom_x", ("bottom_x",), problem.x)
     coords |= layout.coords(unstack("depth", depth, "instrument"))
-    return with_main_coordinates(xr.Dataset(variables, coords, result_attrs("array")))
+    return xr.Dataset(variables, coords, result_attrs("array"))

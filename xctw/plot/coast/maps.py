@@ -1,5 +1,6 @@
 """The map of the sections, and of anything that varies along the coast."""
 
+import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +14,14 @@ from matplotlib.ticker import MaxNLocator
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array
-from xctw.conventions.labels import title_of, units_of
+from xctw.conventions.flags import gathered_doubts
+from xctw.conventions.labels import NAMES, title_of, units_of
 from xctw.geometry import longitudes, sphere
 from xctw.geometry.place import Box
 from xctw.plot.common import as_text, degree_ticks, one_panel, only_dims
+from xctw.reading.reader import read
+from xctw.reading.recognition.description import Description
 from xctw.reading.source import Source, positions_of
-from xctw.reading.variables.decoding import opened
 
 _MOST_LINES = 40
 # The guide is not drawn between stations that are farther apart than this, in m.
@@ -89,7 +92,8 @@ def map(
     image: Collection
     if relief is not None:
         depth_style = _DEPTH_STYLE if color is None else _FAINT_DEPTH_STYLE
-        image = _draw_relief(ax, relief, frame, depth_style, placed)
+        with gathered_doubts():  # they were given when the sections were cut
+            image = _draw_relief(ax, _read_relief(relief, sections), frame, depth_style, placed)
     elif color is None:
         h = _on_points(sections, "h")
         image = ax.scatter(x, y, c=h, s=30, linewidths=0, **_DEPTH_STYLE, **placed)
@@ -258,14 +262,20 @@ def _draw_arrow(ax: Axes, sections: xr.Dataset, x: Array, y: Array, frame: _Fram
     ax.annotate("", xy=tip, xytext=tail, arrowprops=arrow)
 
 
+def _read_relief(relief: xr.Dataset, sections: xr.Dataset) -> Description:
+    """Describe the relief with the ``names=`` that the sections were cut with."""
+    given = json.loads(sections.attrs.get(NAMES, "{}"))
+    present = {key: [name for name in given[key] if name in relief] for key in given}
+    return read(relief, "relief", names=present)
+
+
 def _draw_relief(
-    ax: Axes, relief: xr.Dataset, frame: _Frame, style: dict[str, Any], placed: dict[str, Any]
+    ax: Axes, relief: Description, frame: _Frame, style: dict[str, Any], placed: dict[str, Any]
 ) -> Collection:
     """Draw the land in grey and the water depth in colour, and return the latter.
 
     The relief is sampled on the map's own raster, so its size and its seams do not matter.
     """
-    relief = opened(relief, "relief")
     west, east, south, north = frame.box
     source = Source.around(relief, positions_of(relief), (west - 1, east + 1, south - 1, north + 1))
     if source is None:

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xctw.conventions import names, times
+from xctw.conventions import names
 from xctw.conventions.clock import span
 from xctw.conventions.constants import DAY, Array, Index
 from xctw.conventions.labels import units_of
 from xctw.conventions.units import si_values
 from xctw.geometry import longitudes
 from xctw.plot.common import capitalised, only_dims
+from xctw.reading.recognition import times
+from xctw.reading.series import coordinates_of
 
 Window = slice | tuple[float, float] | None
 
@@ -85,7 +87,9 @@ def _horizontal(
 ) -> tuple[tuple[str, str], tuple[xr.DataArray, xr.DataArray]]:
     coords = field.coords.to_dataset()
     for keys in (("lon", "lat"), ("x", "y")):
-        east, north = (names.find(coords, key, lambda v: v.ndim in (1, 2)) for key in keys)
+        east, north = (
+            coordinates_of(field).find_stored(key, lambda v: v.ndim in (1, 2)) for key in keys
+        )
         if east is not None and north is not None and asked <= set(keys):
             dims = {*east.dims, *north.dims}
             if len(dims) == 2 and min(field.sizes[dim] for dim in dims) > 1:

@@ -19,6 +19,7 @@ from xctw.conventions.labels import title_of, units_of
 from xctw.conventions.units import in_units_of, positive_number
 from xctw.plot.common import as_text, capitalised, degree_ticks
 from xctw.plot.fields.frames import MapPlane, Window, chosen_frames, frame_titles
+from xctw.reading.series import read_series
 
 Limit = float | tuple[float, float] | None
 Arrows = tuple[xr.DataArray, xr.DataArray] | None
@@ -66,7 +67,9 @@ class Maps:
                 f"{field.name} has {field.sizes[dim]} entries along {dim}, and this figure shows "
                 f"1 to {most}. Choose some, with {dim}=[...] or .isel({dim}=...)."
             )
-        values, *vector = (plane.maps(part, dim) for part in parts)
+        values, *vector = (
+            plane.maps(read_series(p, "the field", directions=True), dim) for p in parts
+        )
         finite = values[np.isfinite(values)]
         if interval is not None:
             interval = positive_number(

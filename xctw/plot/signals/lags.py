@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from xctw.conventions import names
 from xctw.conventions.constants import DAY
 from xctw.plot.common import alongshore_axis, one_panel, only_dims
-from xctw.signals.axes import geographic_name
+from xctw.reading.series import geographic_name
 
 _MOST_DOTS = 60
 

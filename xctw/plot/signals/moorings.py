@@ -19,7 +19,7 @@ from xctw.plot.common import (
     only_dims,
     time_axis,
 )
-from xctw.signals.series import with_time
+from xctw.reading.series import with_time
 from xctw.signals.vectors import components
 
 _MOST_STICKS = 250

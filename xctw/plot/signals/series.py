@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from xctw.conventions import names
-from xctw.conventions.clock import Clock
 from xctw.conventions.constants import EARTH_RADIUS, Array
 from xctw.conventions.labels import title_of, units_of
 from xctw.conventions.screening import without_fills
@@ -27,8 +26,9 @@ from xctw.plot.common import (
     only_dims,
     time_axis,
 )
-from xctw.signals.axes import geographic_name, track_over_meridian
-from xctw.signals.series import with_time
+from xctw.reading.recognition.times import read_clock
+from xctw.reading.series import geographic_name, read_series, with_time
+from xctw.signals.axes import track_over_meridian
 
 _MOST_CONTOURS = 200
 
@@ -79,6 +79,8 @@ def hovmoller(
     >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-11, -13))
     >>> figure = sections.sea_level.isel(x=0).ctw.plot.hovmoller(speed=3)
     """
+    series = read_series(series, "the series")
+    contours = None if contours is None else read_series(contours, "contours")
     along = along or _usual_axis(series)
     _, label, ticks = alongshore_axis(series, along)
     place, fields = _laid_out(series, along)
@@ -151,7 +153,7 @@ def _laid_out(series: xr.DataArray, along: str) -> tuple[Array, xr.DataArray]:
 
 def _on_axis(seconds: Array, field: xr.DataArray) -> np.ndarray:
     """Return where the ``seconds`` of a clock like that of ``field`` lie on its time axis."""
-    own, time = Clock.of(field, "the series").seconds, time_axis(field["time"])[0]
+    own, time = read_clock(field, "the series").seconds, time_axis(field["time"])[0]
     span = time[-1] - time[0]
     span = span.astype("timedelta64[us]") if time.dtype.kind == "M" else span
     return time[0] + span * ((seconds - own[0]) / (own[-1] - own[0]))
@@ -178,7 +180,7 @@ def _contours(
         if np.ptp(at) > 300:  # two globes may be cut at different meridians
             at = longitudes.centred_on(place.mean(), at)
             at, lines = np.sort(at), lines[:, np.argsort(at)]
-    ours, theirs = Clock.of(field, "the series"), Clock.of(lines, "contours")
+    ours, theirs = read_clock(field, "the series"), read_clock(lines, "contours")
     ours.check_comparable(theirs)
     if any(a[0] > b[-1] or b[0] > a[-1] for a, b in ((place, at), (ours.seconds, theirs.seconds))):
         raise ValueError(
@@ -244,7 +246,7 @@ def _speed_line(
     margin = f"{factor * error:.{len(label.partition('.')[2])}f}"
     label += f" ± {margin}" if float(margin) > 0 else ""
     if np.isfinite(speed):
-        seconds = Clock.of(field, "the series").seconds[[0, -1]]
+        seconds = read_clock(field, "the series").seconds[[0, -1]]
         half = min(np.ptp(seconds), np.ptp(place) * metres / max(abs(speed), 1e-12)) / 2
         elapsed = np.array([-half, half])
         x = place[[0, -1]].mean() + speed * elapsed / metres

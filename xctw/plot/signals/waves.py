@@ -19,7 +19,7 @@ from xctw.plot.common import (
     only_dims,
     without_short_periods,
 )
-from xctw.signals.axes import geographic_name
+from xctw.reading.series import geographic_name
 
 _MOST_DOTS = 15
 

@@ -15,6 +15,7 @@ from xctw.conventions.labels import units_of
 from xctw.conventions.parameters import positions
 from xctw.conventions.units import to_si
 from xctw.plot.common import alongshore_axis, as_text, by_mode, only_dims
+from xctw.reading.recognition.times import read_clock
 from xctw.theory.atmosphere.inputs import at_wall
 
 _STEP_TITLES = {"pressure": "P", "u": "U", "v": "V", "w": "W"}
@@ -182,7 +183,7 @@ def _records(waves: xr.Dataset, times: Any) -> list[int]:
     wanted = list(wanted) if isinstance(wanted, list | tuple | pd.Index) else [wanted]
     if not 0 < len(wanted) <= _MOST_TIMES:
         raise ValueError(f"time must list 1 to {_MOST_TIMES} times, not {len(wanted)}.")
-    clock, records = Clock.of(waves, "the Dataset"), []
+    clock, records = read_clock(waves, "the Dataset"), []
     for time in wanted:
         away = np.abs(clock.seconds - _seconds(time, clock))
         if away.min() > np.diff(clock.seconds).max() / 2:

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from xctw.conventions.constants import Array, Index
-from xctw.reading.variables.dimensions import Field
+from xctw.reading.variables.layout import Field
 
 
 @dataclass(frozen=True)

@@ -1,54 +1,63 @@
 """Where the land is, and how deep the sea."""
 
 import numpy as np
+import xarray as xr
 from scipy import ndimage
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Mask
+from xctw.conventions.names import attribute
 from xctw.geometry.grid import Bathymetry
 from xctw.reading.levels.z_levels import FixedLevels
-from xctw.reading.variables.dimensions import Field, Lacking, Layout
+from xctw.reading.recognition import roms
+from xctw.reading.recognition.description import Evidence
+from xctw.reading.variables.columns import Columns
+from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.reading.variables.tracers import real_values
 from xctw.seawater import HIGHEST_SEA_LEVEL
 
-# Files use these names for either sign, or for a mask that is 1 on either side of the coast.
-_EITHER_SIGN = ("z", "topo", "topography", "band1", "depth", "bathymetry", "bathy")
-_EITHER_SENSE = ("mask", "land_mask", "landmask", "lsm")
+# Files use these names for either sign.
+_EITHER_SIGN = ("z", "topo", "topography", "band1", "band_data", "depth", "bathymetry", "bathy")
+_MASKS = {
+    "land": "land is_land land_mask landmask lsm land_binary_mask",
+    "sea": "mask_rho tmask wet sea ocean sea_mask sea_binary_mask",
+}
 _SIDES: dict[str, tuple[int | slice, int | slice]] = {
     "first row": (0, slice(None)),
     "last row": (-1, slice(None)),
     "first column": (slice(None), 0),
     "last column": (slice(None), -1),
 }
+# Deeper cells (m) never dry, and one with less water than the second (m) counts as dry.
+_DEEPEST_DRYING, _THINNEST_WATER = 10.0, 0.25
 _GRID_FILE = "Or pass the model's grid file as grid=."
 
 
 def stated_depth(layout: Layout) -> Array | None:
     """Return the file's bathymetry or relief as a depth, positive down, if it has either."""
-    found = {key: layout.find(key, "length", levels=False) for key in ("bathymetry", "elevation")}
+    found = {key: layout.find(key, levels=False) for key in ("bathymetry", "elevation")}
     present = [(key, field) for key, field in found.items() if field]
     if not present:
         return None
-    key, field = max(present, key=lambda item: names.is_named(item[1].variable, item[0]))
-    label = names.attribute(field.variable, "positive")
+    key, field = max(present, key=lambda item: layout.data.is_named(item[1].name, item[0]))
+    label = attribute(field.variable, "positive")
     upward = label == "up" if label in ("up", "down") else key == "elevation"
     h = layout.static(field)
     if (
         key == "elevation"
         and not (np.abs(h) > HIGHEST_SEA_LEVEL).any()
-        and layout.find("temperature", "number")
+        and layout.find("temperature")
     ):
         return None  # a model's sea level, under a relief's name
     h[np.abs(h) == 9999] = np.nan
     h = -h if upward else h
     labelled = bool(label) or "standard_name" in field.variable.attrs
-    labelled |= names.is_named(field.variable, key)
+    labelled |= layout.data.is_named(field.name, key)
     sea, land = h[h > 0], -h[h < 0]
     other = "down" if upward else "up"
     if not sea.size and land.size and (not upward or (land.size < h.size and not labelled)):
-        layout.note(f"{field.name} has values of one sign, and was taken as positive {other}")
+        layout.data.doubt(f"{field.name} has values of one sign, and was taken as positive {other}")
         return -h
-    if not sea.size and not layout.find("temperature", "number", levels=True):
+    if not sea.size and not layout.find("temperature", levels=True):
         raise ValueError(
             f"no coast here: {field.name}, read as positive {'up' if upward else 'down'}, has no "
             f"water. Choose a place by the sea, or if it is positive {other}, set its "
@@ -57,10 +66,12 @@ def stated_depth(layout: Layout) -> Array | None:
     # Nowhere is the land along a coast mostly as high as the deep sea is deep.
     if land.size and sea.size and np.median(land) > max(2500, 2 * np.median(sea)):
         if field.name.lower() in _EITHER_SIGN and not labelled:
-            layout.note(f"{field.name} was taken as positive {other}, from its values")
+            layout.data.doubt(f"{field.name} was taken as positive {other}, from its values")
             return -h
         if not label:
-            layout.note(f'{field.name} looks upside down: if so, set attrs["positive"] = "{other}"')
+            layout.data.doubt(
+                f'{field.name} looks upside down: if so, set attrs["positive"] = "{other}"'
+            )
     return h
 
 
@@ -68,7 +79,7 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
     """Return the depths and the land, from the stated depth ``h`` and any fixed levels."""
     window, unsounded, holes = layout.window, None, None
     if h is None and levels is None:
-        raise Lacking(f"{names.not_found(layout.ds, 'bathymetry', 'elevation')} {_GRID_FILE}")
+        raise Lacking(f"{layout.data.not_found('bathymetry', 'elevation')} {_GRID_FILE}")
     if levels is not None:
         stated, wet = h, levels.open_water
         if not wet.any():
@@ -76,7 +87,9 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
                 f"no coast here: {levels.main.name} has no real value near the surface."
             )
         if stated is not None and levels.contradicts(stated):
-            layout.note("the bathymetry lies far above the model's wet cells, and was not used")
+            layout.data.doubt(
+                "the bathymetry lies far above the model's wet cells, and was not used"
+            )
             stated = None
         h, unsounded = levels.bottom(stated)
         mask = _masked_sea(layout, h, vague=bool(wet.all()))
@@ -98,8 +111,11 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
         if (wet & (h <= 0)).any():
             dry = ndimage.binary_propagation(~wet, mask=~wet | (h <= 0))
             if (dry & wet).any():
-                layout.note("sea cells at the shore with h of zero or less were taken as land")
+                layout.data.doubt(
+                    "sea cells at the shore with h of zero or less were taken as land"
+                )
             wet = ~dry
+    wet = _without_drying_cells(layout, h, wet, has_fixed_levels=levels is not None)
     if window.guessed is not None and (window.guessed & wet).any():
         raise ValueError(
             "the grid's longitude or latitude has NaN or impossible values in the sea. Pass the "
@@ -110,33 +126,58 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
     return Bathymetry(window.grid, np.where(h > 0, h, np.nan), wet, unsounded, holes)
 
 
+def _without_drying_cells(layout: Layout, h: Array, wet: Mask, *, has_fixed_levels: bool) -> Mask:
+    """Return the sea at low water. A dry cell's sea level is only the height of its bed.
+
+    The model's own mask shows them, or else a film of water over a shallow cell at any time.
+    Fixed levels do not dry, and their sea level may be counted from another datum than h.
+    """
+    shallow = np.flatnonzero(wet & (np.abs(h) < _DEEPEST_DRYING))
+    mask = layout.find("wet_mask", levels=False)
+    may_dry = not has_fixed_levels and (h.ravel()[shallow] < _DEEPEST_DRYING / 5).any()
+    witness = mask or (layout.find("sea_level", levels=False) if may_dry else None)
+    if witness is None or witness.others or not shallow.size:
+        return wet
+    least = Columns(witness, *layout.window.stored(shallow)).least().ravel()
+    dries = least < 0.5 if mask else least + h.ravel()[shallow] < _THINNEST_WATER
+    if not dries.any():
+        return wet
+    layout.data.note(f"{dries.sum()} cells dry at times, by {witness.name}, and count as land")
+    wet = wet.copy()
+    wet.flat[shallow[dries]] = False
+    return wet
+
+
+def side_of_mask(mask: xr.DataArray) -> tuple[str, str]:
+    """Return "land" or "sea" for where a mask says that it is 1, or "", and the label that does."""
+    label = attribute(mask, "standard_name") or str(mask.name).lower()
+    return next((side for side, names in _MASKS.items() if label in names.split()), ""), label
+
+
 def _masked_sea(layout: Layout, h: Array, *, vague: bool) -> Mask | None:
     """Return the sea by the mask. One with a ``vague`` name may be of anything: a last resort."""
-    field = layout.find("mask", "number", levels=False)
+    field = layout.find("mask", levels=False)
     if field is None:
         return None
     values = np.nan_to_num(layout.static(field))
     wet = values > 0.5
-    known = field.name.lower() in set(names.RULES["mask"].names.split()) - set(_EITHER_SENSE)
-    if known:
+    evidence = next(one.evidence for one in layout.data.findings("mask") if one.name == field.name)
+    if layout.data.fact(field.name).quantity or field.name.lower() == "wet":
         return wet
-    if not (
-        vague or names.is_named(field.variable, "mask") or "standard_name" in field.variable.attrs
-    ):
+    if not vague and evidence > Evidence.STANDARD_NAME:
         return None
     if (np.abs(values - wet) > 0.01).any() or wet.all() or not wet.any():
         return None  # a mask of something else
     depth = np.clip(np.nan_to_num(h), 0, None)
     if depth[wet].mean() >= depth[~wet].mean():
         return wet
-    layout.note(f"{field.name} is 1 over the shallower side, which was taken as land")
+    layout.data.doubt(f"{field.name} is 1 over the shallower side, which was taken as land")
     return ~wet
 
 
 def _sea_of_fields(layout: Layout) -> Mask | None:
     """Return the sea as the fields show it, for a model's output that has no mask."""
-    keys = (("temperature", "temperature"), ("salinity", "salinity"), ("sea_level", "length"))
-    found = [field for key, kind in keys if (field := layout.find(key, kind))]
+    found = [f for key in ("temperature", "salinity", "sea_level") if (f := layout.find(key))]
     # The top and the bottom level of each.
     fields: list[Field] = [
         field.isel(field.level, slice(k, k + 1))
@@ -160,16 +201,14 @@ def _sea_of_fields(layout: Layout) -> Mask | None:
     if sea is None or sea.all():
         return None
     listed = ", ".join(field.name for field in found)
-    layout.note(f"there is no land mask, so land is where the fields ({listed}) are {how}")
+    layout.data.doubt(f"there is no land mask, so land is where the fields ({listed}) are {how}")
     return sea
 
 
 def _with_walls(layout: Layout, h: Array) -> Mask:
     """Return the sea of an idealised grid without land, whose coasts are among its edges."""
-    words = str(layout.ds.attrs.get("NLM_LBC", "")).lower().split()
-    if words[1:6] == ["west", "south", "east", "north", "zeta:"]:
-        sides = ("first column", "first row", "last column", "last row")
-        closed = [side for side, word in zip(sides, words[6:], strict=False) if word == "clo"]
+    closed = roms.closed_sides(layout.data)
+    if closed is not None:
         reason = "the attribute NLM_LBC has them closed"
     else:
         closed = [side for side, at in _SIDES.items() if np.nanmax(h[at]) < np.nanmax(h) / 2]
@@ -179,5 +218,7 @@ def _with_walls(layout: Layout, h: Array) -> Mask:
     for side in (closed := [side for side in closed if across not in side]):
         wet[_SIDES[side]] = False
     if closed:
-        layout.note(f"there is no land, so walls stand in the {' and '.join(closed)}: {reason}")
+        layout.data.doubt(
+            f"there is no land, so walls stand in the {' and '.join(closed)}: {reason}"
+        )
     return wet

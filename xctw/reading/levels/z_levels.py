@@ -8,22 +8,18 @@ import numpy as np
 import xarray as xr
 
 from xctw import seawater
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.units import conversion, measures, si_values
 from xctw.reading.levels.base import Cells
+from xctw.reading.recognition.axes import is_pressure, only_counts, vertical_coordinate
+from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.times import without_time
 from xctw.reading.variables.columns import Columns
-from xctw.reading.variables.dimensions import (
-    Field,
-    Lacking,
-    Layout,
-    only_counts,
-    vertical_coordinate,
-)
-from xctw.reading.variables.positions import without_time
+from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.reading.variables.tracers import real_values
 
-_EDGES = "gdepw_1d depthw Zp1 Zl RF z_i zi st_edges_ocean sw_ocean z_w"
+# No sea is deeper, in m or in dbar.
+_DEEPEST = 12e3
 _READ_BYTES = 64e6
 # Values that begin no deeper than this (m) are continued up to the surface.
 _NEAR_SURFACE = 20.0
@@ -31,8 +27,8 @@ _NEAR_SURFACE = 20.0
 _VANISHED = 0.02
 
 
-def depths(axis: xr.DataArray, lat: Array | float) -> tuple[Array, str]:
-    """Return depths (m, positive down) from depths, heights or pressures, and any assumption."""
+def depths(data: Description, axis: xr.DataArray, lat: Array | float) -> Array:
+    """Return depths (m, positive down) from depths, heights or pressures."""
     if "units" in axis.attrs and not (measures(axis, "length") or measures(axis, "pressure")):
         raise Lacking(
             f"the levels' {axis.name} has units {axis.attrs['units']!r}, so it is neither depth "
@@ -41,13 +37,20 @@ def depths(axis: xr.DataArray, lat: Array | float) -> tuple[Array, str]:
     values = np.asarray(axis.values, dtype=float)
     values = np.where(np.isin(values, (-999, -9999)) | (np.abs(values) > 1e9), np.nan, values)
     if measures(axis, "pressure"):
-        return seawater.depth_at(values * conversion(axis, "pressure")[0] / 1e4, lat), ""
-    if names.is_pressure(axis) and "units" not in axis.attrs:
-        unit, factor = ("dbar", 1) if np.nanmax(values, initial=0) < 12e3 else ("Pa", 1e-4)
-        note = f"{axis.name} has no units, and was taken as {unit}"
-        return seawater.depth_at(values * factor, lat), note
-    values = values * conversion(axis, "length")[0]
-    return (-values if np.nansum(values) < 0 else values), ""
+        depth = seawater.depth_at(values * conversion(axis, "pressure")[0] / 1e4, lat)
+    elif is_pressure(data, axis.name):
+        in_dbar = np.nanmax(values, initial=0) < _DEEPEST
+        data.doubt(f"{axis.name} has no units, and was taken as {'dbar' if in_dbar else 'Pa'}")
+        depth = seawater.depth_at(values if in_dbar else values / 1e4, lat)
+    else:
+        depth = values * conversion(axis, "length")[0]
+        depth = -depth if np.nansum(depth) < 0 else depth
+    if np.sum(depth > _DEEPEST) > 0.1 * np.isfinite(depth).sum():
+        raise ValueError(
+            f"{axis.name} reaches a depth of {np.nanmax(depth):.0f} m, and no sea does. Set its "
+            'attrs["units"], as to "cm".'
+        )
+    return depth
 
 
 @dataclass(frozen=True)
@@ -113,15 +116,15 @@ class FixedLevels:
     @cached_property
     def edges(self) -> Array:
         """The tops of the layers, and the last one's bottom: the file's own, or else halfway."""
-        ds, depth = self.layout.ds, self.depth
+        data, depth = self.layout.data, self.depth
         last = 1.5 * depth[-1] - 0.5 * depth[-2]
-        axis = vertical_coordinate(ds, self.main.level)
+        axis = vertical_coordinate(data, self.main.level)
         axis = xr.DataArray() if axis is None else axis
-        linked = [str({**axis.encoding, **axis.attrs}.get(key, "")) for key in ("bounds", "edges")]
-        for name in [*linked, *_EDGES.split()] if not measures(axis, "pressure") else []:
-            stated = names.lookup(ds, name)
-            if stated is not None and stated.dtype.kind in "fiu":
-                stated = without_time(ds, stated)
+        linked = [*data.cf.linked(axis.name, "bounds"), axis.attrs.get("edges")]
+        linked += [name for *_, name in data.findings("level_edges")]
+        for name in linked if not measures(axis, "pressure") else []:
+            if name in data.ds.variables and data.ds[name].dtype.kind in "fiu":
+                stated = without_time(data.ds, data.ds[name])
                 stated = stated if measures(stated, "length") else stated.assign_attrs(axis.attrs)
                 values = np.unique(np.abs(si_values(stated, "length")).round(3))
                 inner = values[(values > depth[0]) & (values < depth[-1])]
@@ -144,13 +147,14 @@ class FixedLevels:
         """Return which cells (layer, j, i) are water: by the mask, or by what has real values."""
         layout = self.layout
         wet = np.zeros((len(self.depth), *layout.window.grid.shape), dtype=bool)
-        mask = layout.find("mask", "number", levels=True)
+        mask = layout.find("mask", levels=True)
         if mask:
             for layers, (values,) in self._slabs([mask], 0):
                 wet[layers] = values > 1e-3
             inverted = wet[0].sum() < wet[-1].sum()  # there is never more water below
             return ~wet if inverted else wet
-        tracers = [layout.find(key, key, levels=True) for key in ("temperature", "salinity")]
+        temperature = layout.find("temperature", levels=True)
+        tracers = [temperature, layout.find("salinity", levels=True, like=temperature)]
         fields = [field for field in tracers if field] or [self.main]
         count = min(field.size(field.time) for field in fields)
         # Two records, so that a gap in one of them does not pass for land.
@@ -168,7 +172,7 @@ class FixedLevels:
             for layers, (thickness,) in self._slabs([self._thickness], 0):
                 wet[layers] &= thickness > _VANISHED
         count = _down_to_last(wet)
-        stated = self.layout.find("bottom_level", "number", levels=False)
+        stated = self.layout.find("bottom_level", levels=False)
         if stated and self._from_surface:
             count = np.minimum(count, np.nan_to_num(self.layout.static(stated)).astype(int))
         return wet.argmax(axis=0), count
@@ -191,10 +195,7 @@ class FixedLevels:
     def _thickness(self) -> Field | None:
         """The thickness of every cell, or the share of it that is open, if the file has either."""
         layout = self.layout
-        field = layout.find("thickness", "length", levels=True)
-        share = names.lookup(layout.ds, "hFacC")
-        if field is None and share is not None and layout.on_grid(share.variable):
-            field = layout.field(share, "number")
+        field = layout.find("thickness", levels=True) or layout.find("open_fraction")
         if field is None or not self._from_surface:
             return None
         if field.kind == "length":
@@ -242,7 +243,7 @@ class FixedLevels:
             limit = np.where(count == size, np.inf, edges[np.minimum(count + 1, size)])
             h = np.where(stated > limit, own, stated)
             if (stated > limit)[self.open_water].mean() > 0.02:
-                self.layout.note(
+                self.layout.data.doubt(
                     "the bathymetry is deeper than the model's wet cells in places, where the "
                     "deepest of those was used"
                 )
@@ -285,17 +286,15 @@ def _down_to_last(wet: Mask) -> Index:
 
 
 def _depths_of(layout: Layout, field: Field) -> Array | None:
-    ds = layout.ds
-    axis = vertical_coordinate(ds, field.level)
-    if axis is None or only_counts(axis):
+    data, ds = layout.data, layout.ds
+    axis = vertical_coordinate(data, field.level)
+    if axis is None or only_counts(data, axis):
         # NEMO's domain_cfg has only the nominal thicknesses.
-        stated = names.lookup(ds, "e3t_1d drF")
+        stated = data.find_stored("nominal_thickness")
         if stated is None or (stated := without_time(ds, stated)).dims != (field.level,):
             return None
         thickness = si_values(stated, "length")
         way = 1 if thickness[0] <= thickness[-1] else -1
         return np.cumsum(thickness[::way])[::way] - thickness / 2
     lat = layout.window.grid.lat
-    depth, note = depths(without_time(ds, axis), float(lat[len(lat) // 2].mean()))
-    layout.note(note)
-    return depth
+    return depths(data, without_time(ds, axis), float(lat[len(lat) // 2].mean()))

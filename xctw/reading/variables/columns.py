@@ -12,8 +12,7 @@ import dask.array as da
 import numpy as np
 
 from xctw.conventions.constants import Array, Index
-from xctw.conventions.units import conversion
-from xctw.reading.variables.dimensions import Field, stored_to_si
+from xctw.reading.variables.layout import Field
 
 _TILE = 32  # cells along a side, unless the storage has larger chunks
 _READ_BYTES = 32e6
@@ -39,8 +38,7 @@ class Columns:
     """
 
     def __init__(self, field: Field, j: Index, i: Index, records: int | None = None) -> None:
-        factor, offset = conversion(field.variable, field.kind)
-        self._convert = partial(stored_to_si, kind=field.kind, factor=factor, offset=offset)
+        self._convert = field.to_si
         records = records or records_per_chunk(field, len(j))
         tile = _tile_numbers(field, 0)[j] * field.size(field.plane[1]) + _tile_numbers(field, 1)[i]
         numbers, self._tile = np.unique(tile, return_inverse=True)
@@ -63,9 +61,17 @@ class Columns:
         """The shape of one record of all the columns."""
         return (*self._tiles[0].shape[1:-1], len(self._tile))
 
+    def _all(self) -> da.Array:
+        return combine(np.asarray, [self.pick(np.arange(len(self._tile)))], self.shape)
+
     def compute(self) -> Array:
         """Read all the columns."""
-        return combine(np.asarray, [self.pick(np.arange(len(self._tile)))], self.shape).compute()
+        return self._all().compute()
+
+    def least(self) -> Array:
+        """Return the least value of each over time, or infinity if it has none."""
+        values = self._all()
+        return da.where(da.isnan(values), np.inf, values).min(axis=0).compute()
 
 
 def combine(function: Callable[..., Array], picks: list[Pick], shape: tuple[int, ...]) -> da.Array:

@@ -6,23 +6,19 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names, times
 from xctw.geometry import longitudes, sphere
-from xctw.reading.variables.dimensions import is_vertical
-from xctw.reading.variables.positions import (
-    Positions,
-    find_positions,
-    main_field,
-    marked_axis,
-    without_time,
-)
+from xctw.reading.recognition import times
+from xctw.reading.recognition.axes import is_vertical, marked_axis
+from xctw.reading.recognition.description import Description
+from xctw.reading.variables.positions import Positions, find_positions, main_field
 
-_MOVING = ("temperature", "salinity", "sea_level", "u", "v", "stress_u", "stress_v")
+_MOVING = ("temperature", "salinity", "sea_level", "u", "v", "stress_u", "stress_v", "wet_mask")
 _FIX = "Pass the run's own grid, with the same selection made in both."
 
 
-def with_grid(ds: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
-    """Return ``ds`` with the variables of the grid file that it lacks."""
+def with_grid(data: Description, grid_file: Description) -> xr.Dataset:
+    """Return the Dataset with the variables of the grid file that it lacks."""
+    ds, grid = data.ds, grid_file.ds
     records = times.time_dims(grid)
     grid = grid.isel(dict.fromkeys(records, 0), drop=True)
     # Some mesh files keep two-dimensional positions under the names of their dimensions.
@@ -30,19 +26,19 @@ def with_grid(ds: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
         [dim for dim in grid.dims if dim in grid.variables and grid[dim].ndim > 1]
     )
     for dim in [dim for dim in grid.indexes if dim in ds.coords and not ds[dim].ndim]:
-        if not is_vertical(grid, dim):  # a single row or column was selected
+        if not is_vertical(grid_file, dim):  # a single row or column was selected
             grid = grid.isel({dim: _nearest(ds[dim].values[None], grid[dim].values)}).squeeze(dim)
-    field, grid_field = main_field(ds), main_field(grid)
-    theirs = None if grid_field is None else find_positions(grid, grid_field)
+    grid_file = grid_file.of(grid)
+    field, grid_field = main_field(data), main_field(grid_file)
+    theirs = None if grid_field is None else find_positions(grid_file, grid_field)
     if field is not None and theirs is not None:
-        grid = _matched(ds, field, grid, theirs)
+        grid = _matched(data, field, grid, theirs)
     # The grid's levels are matched to the run's by depth, so they need a dimension of their own.
-    levels = [
-        d for d in grid.dims if d in ds.dims and is_vertical(grid, d) and not _same(ds, grid, d)
-    ]
+    shared = [dim for dim in grid.dims if dim in ds.dims and is_vertical(grid_file, dim)]
+    levels = [dim for dim in shared if not _same(ds, grid, dim)]
     grid = grid.rename({dim: f"{dim}_grid" for dim in levels})
     # A history file may serve as the grid, but its first record must not pass for the run's.
-    moving = [name for key in _MOVING for group in names.candidates(grid, key) for name in group]
+    moving = [name for key in _MOVING for *_, name in grid_file.findings(key)]
     have = {str(name).lower() for name in (*ds.variables, *moving)}
     return ds.assign(
         {
@@ -61,12 +57,12 @@ def _same(ds: xr.Dataset, grid: xr.Dataset, dim: Hashable) -> bool:
 
 
 def _matched(
-    ds: xr.Dataset, field: xr.DataArray, grid: xr.Dataset, theirs: Positions
+    data: Description, field: xr.DataArray, grid: xr.Dataset, theirs: Positions
 ) -> xr.Dataset:
     """Return ``grid`` on the horizontal dimensions of ``field``, or say why it is another grid."""
-    ours = find_positions(ds, field)
-    free = [d for d in field.dims if not times.is_time(ds, d) and not is_vertical(ds, d)]
-    plane = ours.plane if ours else sorted(free[-2:], key=lambda dim: marked_axis(ds, dim) or 0)
+    ds, ours = data.ds, find_positions(data, field)
+    free = [d for d in field.dims if not times.is_time(ds, d) and not is_vertical(data, d)]
+    plane = ours.plane if ours else sorted(free[-2:], key=lambda dim: marked_axis(data, dim) or 0)
     if None in theirs.plane:
         return grid
     if None in plane or len(plane) < 2:
@@ -93,7 +89,7 @@ def _matched(
                 f"grid=. {_FIX}"
             )
     if ours and not ours.on_axes and not theirs.on_axes and ours.world.axes == theirs.world.axes:
-        x, y = (without_time(grid, grid[v.name]) for v in (theirs.x, theirs.y))
+        x, y = (times.without_time(grid, grid[v.name]) for v in (theirs.x, theirs.y))
         _check_alike(ours, replace(theirs, x=x, y=y))
     grid = grid.drop_vars([dim for dim in theirs.plane if dim in grid.indexes and ours])
     return grid.rename(

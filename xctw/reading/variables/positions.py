@@ -1,67 +1,30 @@
 """Which variables say where the cells of a field are."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names, times
 from xctw.conventions.constants import Array
 from xctw.conventions.units import measures, si_values
 from xctw.geometry import sphere
+from xctw.reading.recognition.axes import is_data, marked_axis
+from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.times import without_time
 
 Plane = tuple[Hashable | None, Hashable | None]
 
-_AXES = (
-    ("y", re.compile(r"eta|y|j|n?lat|n[jy]|rlat|south_north")),
-    ("x", re.compile(r"x|i|n?lon|n[ix]|rlon|west_east")),
-)
 
-
-def marked_axis(ds: xr.Dataset, dim: Hashable) -> int | None:
-    """Return 0 if ``dim`` counts a grid's rows, 1 if its columns, and None if nothing says."""
-    stated = names.attribute(ds.variables[dim], "axis") if dim in ds.variables else ""
-    for axis, (letter, start) in enumerate(_AXES):
-        if stated == letter or (not stated and start.match(str(dim).lower())):
-            return axis
-    return None
-
-
-def without_time(ds: xr.Dataset, variable: xr.DataArray) -> xr.DataArray:
-    """Drop the time dimension that joining files gives to variables that have none."""
-    return variable.isel({dim: 0 for dim in variable.dims if times.is_time(ds, dim)})
-
-
-def is_data(variable: xr.Variable) -> bool:
-    """Tell a field from an axis of the same name, such as MITgcm's time, T."""
-    return (
-        variable.ndim > 0
-        and variable.dtype.kind in "fiub"
-        and not isinstance(variable, xr.IndexVariable)
-        and not times.holds_times(variable)
-    )
-
-
-def main_field(ds: xr.Dataset) -> xr.DataArray | None:
-    """Return the variable whose grid is taken as that of ``ds``."""
-    for key in (
-        "temperature",
-        "salinity",
-        "sea_level",
-        "bathymetry",
-        "elevation",
-        "mask",
-        "u",
-        "v",
-    ):
+def main_field(data: Description) -> xr.DataArray | None:
+    """Return the variable whose grid is taken as that of the Dataset."""
+    keys = ("temperature", "salinity", "sea_level", "bathymetry", "elevation", "mask", "u", "v")
+    for key in keys:
         # A depth on one dimension is more likely a vertical axis than a ready-cut bottom.
-        found = names.find(ds, key, lambda v: is_data(v) and v.ndim > 1)
-        if found is not None:
-            return found
-    found_all = (names.find(ds, key, is_data) for key in ("temperature", "bathymetry", "elevation"))
-    return next((found for found in found_all if found is not None), None)
+        if found := data.best(key, lambda v: is_data(v) and v.ndim > 1):
+            return data.ds[found.name]
+    lines = (data.best(key, is_data) for key in ("temperature", "bathymetry", "elevation"))
+    return next((data.ds[found.name] for found in lines if found), None)
 
 
 @dataclass(frozen=True)
@@ -109,19 +72,18 @@ def _metres(variable: xr.DataArray) -> Array:
 
 
 def _pairs(
-    ds: xr.Dataset, field: xr.DataArray, keys: tuple[str, str]
+    data: Description, field: xr.DataArray, keys: tuple[str, str]
 ) -> list[tuple[xr.DataArray, xr.DataArray]]:
     """Return the pairs of coordinates that fit ``field``, the best first."""
-    options = []
+    ds, options = data.ds, []
     for key in keys:
-        found = dict.fromkeys(name for group in names.candidates(ds, key) for name in group)
         fitting = [
-            variable
-            for name in found
+            without_time(ds, data.stored(name))
+            for *_, name in data.findings(key)
             if ds[name].dtype.kind in "fiu"
-            and set((variable := without_time(ds, ds[name])).dims) <= set(field.dims)
+            and set(without_time(ds, ds[name]).dims) <= set(field.dims)
         ]
-        options.append([v for v in fitting if names.is_named(v, key)] or fitting)
+        options.append([v for v in fitting if data.is_named(v.name, key)] or fitting)
     pairs = [
         (x, y)
         for x in options[0]
@@ -132,13 +94,13 @@ def _pairs(
     return sorted(pairs, key=lambda p: (-len({*p[0].dims, *p[1].dims}), -p[0].ndim))
 
 
-def _plane(ds: xr.Dataset, x: xr.DataArray, y: xr.DataArray) -> Plane:
+def _plane(data: Description, x: xr.DataArray, y: xr.DataArray) -> Plane:
     if x.ndim == 2:
         first, second = x.dims
-        swapped = marked_axis(ds, first) == 1 or marked_axis(ds, second) == 0
+        swapped = marked_axis(data, first) == 1 or marked_axis(data, second) == 0
         return (second, first) if swapped else (first, second)
     if x.dims == y.dims and x.dims:
-        return (x.dims[0], None) if marked_axis(ds, x.dims[0]) == 0 else (None, x.dims[0])
+        return (x.dims[0], None) if marked_axis(data, x.dims[0]) == 0 else (None, x.dims[0])
     return (*y.dims, None)[0], (*x.dims, None)[0]
 
 
@@ -150,25 +112,44 @@ def _span(variable: xr.DataArray) -> tuple[float, float]:
     return (values.min(), values.max()) if values.size else (0.0, 0.0)
 
 
-def find_positions(ds: xr.Dataset, field: xr.DataArray) -> Positions | None:
-    """Return the positions of the cells of ``field``: on the Earth if possible, else on a plane."""
-    for x, y in _pairs(ds, field, ("lon", "lat")):
+def _are_metres(
+    data: Description, field: xr.DataArray, lon: xr.DataArray, lat: xr.DataArray
+) -> bool:
+    """Tell whether an idealised run has written its x and y where degrees would be."""
+    if measures(lon, "length"):
+        return True
+    south, north = _span(lat)
+    for _, y in _pairs(data, field, ("x", "y")):
+        if y.name == lat.name:
+            return max(-south, north) > 90.01
+        if measures(y, "length") and south < north and np.allclose(_span(y), (south, north), 0.05):
+            return True
+    return False
+
+
+def find_positions(data: Description, field: xr.DataArray, point: str = "") -> Positions | None:
+    """Return the positions of the cells of ``field``: on the Earth if possible, else on a plane.
+
+    With a ``point``, "u" or "v", the positions of such points come before those of the centres.
+    """
+    staggered = _pairs(data, field, (f"lon_{point}", f"lat_{point}")) if point else []
+    for x, y in [*staggered, *_pairs(data, field, ("lon", "lat"))]:
         (west, east), (south, north) = _span(x), _span(y)
-        # Idealised runs write zeros, or metres, where degrees would be.
-        constant = x.size * y.size > 1 and west == east and south == north
-        in_metres = measures(x, "length") or (
-            max(-south, north) > 90.01 and names.lookup(ds, "XC YC") is not None
-        )
-        if not constant and not in_metres and (x.ndim or y.ndim or field.ndim < 2):
-            return Positions(x, y, _plane(ds, x, y), sphere.EARTH)
-    for x, y in _pairs(ds, field, ("x", "y")):
+        constant = x.size * y.size > 1 and west == east and south == north  # zeros, if idealised
+        fits = x.ndim or y.ndim or field.ndim < 2
+        if fits and not constant and not _are_metres(data, field, x, y):
+            return Positions(x, y, _plane(data, x, y), sphere.EARTH)
+    for x, y in _pairs(data, field, ("x", "y")):
         if not x.ndim and not y.ndim:
             continue
-        plane, (south, north) = _plane(ds, x, y), _span(y)
+        plane, (south, north) = _plane(data, x, y), _span(y)
         could_be_degrees = max(-south, north) <= 90 and np.abs(_span(x)).max() <= 720
-        if could_be_degrees and not any("units" in v.attrs for v in (x, y)):
+        if could_be_degrees and measures(x, "longitude") and measures(y, "latitude"):
+            if not data.has("f"):
+                return Positions(x, y, plane, sphere.EARTH)
+        elif could_be_degrees and not any("units" in v.attrs for v in (x, y)):
             counts = all(v.ndim == 1 and (v.values == np.arange(v.size)).all() for v in (x, y))
-            if counts or names.find(ds, "f") is not None:
+            if counts or data.has("f"):
                 continue
             note = f"{x.name} and {y.name} have no units, and were taken as longitude and latitude"
             return Positions(x, y, plane, sphere.EARTH, note)

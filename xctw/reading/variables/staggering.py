@@ -6,22 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array, Index, Mask
-from xctw.conventions.units import conversion, si_values
+from xctw.conventions.names import attribute
+from xctw.conventions.units import si_values
 from xctw.geometry import longitudes, sphere
-from xctw.reading.variables.dimensions import Field, Lacking, Layout
-from xctw.reading.variables.positions import without_time
+from xctw.reading.recognition.times import without_time
+from xctw.reading.variables.centres import SHIFTS, stated_face, usual_face
+from xctw.reading.variables.layout import Field, Lacking, Layout
+from xctw.reading.variables.pointing import checked_angle, hidden_place, pointing
 
-# The positions and the mask of the faces across each axis, under the names that models use.
-_FACES = {
-    1: ("lon_u glamu geolon_u XU", "lat_u gphiu geolat_u YU", "mask_u umask wet_u maskW hFacW"),
-    0: ("lon_v glamv geolon_v XV", "lat_v gphiv geolat_v YV", "mask_v vmask wet_v maskS hFacS"),
-}
-# NEMO puts every field on the tracers' dimensions, so only names show that it is staggered.
-_NEMO = "depthu depthv uoce voce vozocrtx vomecrty sozotaux sometauy glamu"
-# MITgcm's face has the number of the cell after it, and other models' that of the cell before.
-_BEFORE = ("i_g", "j_g", "xg", "yg", "xp1", "yp1")
+# The points across each axis, as in the names lon_u and mask_v.
+_POINTS = {1: "u", 0: "v"}
 # The index given to a point that is outside the tracers' grid, and so beside none of its cells.
 _OFF_GRID = -10
 
@@ -88,31 +83,35 @@ def _index_of(at: Array, wanted: np.ndarray) -> Index:
     return np.where(at[found] == wanted, found, -1)
 
 
-def _is_nemo(layout: Layout, field: Field) -> bool:
-    if field.plane != layout.positions.plane or _is_geographic(field):
-        return False
-    dims = {str(dim).lower() for dim in layout.ds.dims}
-    return bool(dims & set(_NEMO.split())) or names.lookup(layout.ds, _NEMO) is not None
-
-
-def _is_geographic(field: Field) -> bool:
-    said = f"{field.name.lower()} {names.attribute(field.variable, 'standard_name')}"
-    return "eastward" in said or "northward" in said
+def _hidden_place(layout: Layout, field: Field) -> str:
+    """Return "face" or "corner" for a staggered field that lies on the tracers' dimensions."""
+    on_centres = field.plane == layout.positions.plane
+    return hidden_place(layout.data, field.name) if on_centres else ""
 
 
 def place(layout: Layout, field: Field, axis: int, wet: Mask) -> Component:
-    """Find where ``field``, the component along ``axis``, lies among the tracer cells."""
-    nemo = _is_nemo(layout, field)
+    """Find where ``field``, the component along ``axis``, lies among the tracer cells.
+
+    The values of its axes say so best, and then its positions, since both survive cropping. After
+    them come the staggering that is stated, the sizes, and which faces the land closes.
+    """
+    hidden = _hidden_place(layout, field)
     same = [np.arange(float(field.size(dim))) for dim in field.plane]
     at: list[Array | None] = []
     for k, (own, theirs) in enumerate(zip(field.plane, layout.positions.plane, strict=True)):
-        if k == layout.window.across or (own == theirs and not (nemo and k == axis)):
+        is_between = hidden == "corner" or (hidden == "face" and k == axis)
+        if k == layout.window.across or (own == theirs and not is_between):
             at.append(same[k])
         else:
             at.append(None if own == theirs else _by_axes(layout.ds, own, theirs, k == axis))
     if any(values is None for values in at):
         found = _by_positions(layout, field, axis) or (None, None)
         at = [found[k] if values is None else values for k, values in enumerate(at)]
+    for k in (k for k, values in enumerate(at) if values is None):
+        if hidden == "corner":  # the one to the north-east
+            at[k] = same[k] + 0.5
+        elif face := stated_face(layout.data, field.plane[k]):
+            at[k] = same[k] + SHIFTS[face[1]]
 
     sizes = layout.positions.shape
     extra = [len(same[k]) - sizes[k] for k in (0, 1)]
@@ -138,7 +137,7 @@ def _by_axes(ds: xr.Dataset, own: object, theirs: object, between: bool) -> Arra
         return None
     points, cells = (ds[dim].values.astype(float) for dim in (own, theirs))
     points += float(ds[own].attrs.get("c_grid_axis_shift", 0)) * (ds[own].dtype.kind in "iu")
-    if "degree" in names.attribute(ds[theirs], "units"):
+    if "degree" in attribute(ds[theirs], "units"):
         cells = np.unwrap(cells, period=360)
         middle = cells[[0, -1]].mean()
         other_turn = np.abs(points - middle) > 181
@@ -161,7 +160,7 @@ def _by_axes(ds: xr.Dataset, own: object, theirs: object, between: bool) -> Arra
 def _by_positions(layout: Layout, field: Field, axis: int) -> tuple[Array, Array] | None:
     """Place the points of ``field`` by their own positions, if it has usable ones."""
     ds, window = layout.ds, layout.window
-    found = [names.lookup(ds, aliases) for aliases in _FACES[axis][:2]]
+    found = [layout.data.find_stored(f"{what}_{_POINTS[axis]}") for what in ("lon", "lat")]
     pair = [without_time(ds, v) for v in found if v is not None]
     if (
         len(pair) < 2
@@ -190,12 +189,13 @@ def _by_positions(layout: Layout, field: Field, axis: int) -> tuple[Array, Array
 def _by_land(layout: Layout, field: Field, axis: int, across: Array, wet: Mask) -> Component:
     """Choose the side of its cell that a face is on, so that faces against land are closed."""
     count: np.ndarray = np.arange(field.size(field.plane[axis]))
-    usual = -0.5 if str(field.plane[axis]).lower() in _BEFORE else 0.5
+    face = usual_face(layout.data, field.plane[axis])
+    usual = SHIFTS[face[1]] if face else 0.5
     options = [
         Component(field, axis, (across, count + shift) if axis else (count + shift, across))
         for shift in (usual, -usual)
     ]
-    mask = names.lookup(layout.ds, _FACES[axis][2])
+    mask = layout.data.find_stored(f"mask_{_POINTS[axis]}")
     fits = mask is not None and set(field.plane) <= set(mask.dims)
     witness = layout.field(mask, "number") if mask is not None and fits else field
     # Along the shore, closed faces all hold one value, and open ones do not.
@@ -225,9 +225,11 @@ def _by_land(layout: Layout, field: Field, axis: int, across: Array, wet: Mask) 
     side = sides[0] if len(sides) == 1 else 0
     if scores and abs(scores[0] - scores[1]) >= 0.02:
         return replace(options[int(np.argmax(scores))], side=side)
-    if not _is_nemo(layout, field):
+    if not _hidden_place(layout, field):
         where = "before" if usual < 0 else "after"
-        layout.note(f"{field.name} was taken to lie half a cell {where} the tracer of its index")
+        layout.data.doubt(
+            f"{field.name} was taken to lie half a cell {where} the tracer of its index"
+        )
     return options[0]
 
 
@@ -241,17 +243,17 @@ def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Arr
 
     points = shifted(0, 0)
     along_j, along_i = shifted(0.5, 0) - shifted(-0.5, 0), shifted(0, 0.5) - shifted(0, -0.5)
-    stated = layout.find("angle", "angle", levels=False)
+    stated = layout.find("angle", levels=False)
+    points_to = [pointing(layout.data, component.field.name) for component in pair]
     # On u points the name is often loosely given, and the component is along the grid all the same.
-    if layout.positions.on_axes or (_is_geographic(first.field) and not any(first.staggered)):
+    if layout.positions.on_axes or (points_to[0] == "earth" and not any(first.staggered)):
+        if not layout.positions.on_axes and (points_to[1] == "grid" or any(pair[1].staggered)):
+            raise Lacking(f"{pair[1].field.name} follows the grid and {first.field.name} does not")
         angle = np.zeros(len(cells))
     elif stated:
-        angle = layout.static(stated)[j, i]
-        if conversion(stated.variable, "angle")[0] == 1 and np.abs(angle).max() > 2.01 * np.pi:
-            raise ValueError(
-                f"angle reaches {np.abs(angle).max():.0f}, too much for radians. If it is in "
-                'degrees, set its attrs["units"] = "degrees".'
-            )
+        is_whole = layout.window.across is None  # a single line has no rows to check it by
+        of_rows = sphere.angle_from_east(points, along_i) if is_whole else None
+        angle = checked_angle(layout.data, stated.name, layout.static(stated)[j, i], of_rows)
     else:
         ways = [_storage_direction(layout, component) for component in pair]
         handed = int(np.sign(np.median(sphere.dot(np.cross(along_i, along_j), points))))
@@ -267,9 +269,10 @@ def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Arr
         else:  # y is to the left of x, so either axis gives the other
             along_i = along_i * (ways[0] or ways[1] * handed or 1)
         angle = sphere.angle_from_east(points, along_i)
-        proven = _is_nemo(layout, first.field) and any(ways)
+        proven = _hidden_place(layout, first.field) and any(ways)
         if np.abs(np.sin(angle / 2)).max() > 0.02 and not proven:
-            layout.note(
+            say = layout.data.note if points_to[0] == "grid" and all(ways) else layout.data.doubt
+            say(
                 f"there is no angle, so {first.field.name} was taken to point along the grid's rows"
             )
     east, north = sphere.east_and_north(points)
@@ -282,4 +285,4 @@ def _storage_direction(layout: Layout, component: Component) -> int:
     dim = layout.positions.plane[component.axis]
     if dim in layout.ds.indexes and layout.ds[dim].dtype.kind in "fiu" and layout.ds.sizes[dim] > 1:
         return 1 if np.median(np.diff(layout.ds[dim].values.astype(float))) > 0 else -1
-    return component.side if _is_nemo(layout, component.field) else 0
+    return component.side if _hidden_place(layout, component.field) else 0

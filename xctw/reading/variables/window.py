@@ -191,8 +191,8 @@ def _widened(lon: Array, lat: Array, world: sphere.World) -> Window:
     if not (steps @ chord > 0.5 * np.linalg.norm(steps, axis=1) * np.linalg.norm(chord)).all():
         raise ValueError(
             "the positions lie along one dimension, but not along one line, so they are neither a "
-            "grid nor a ready-cut section. Make a grid of a table, as in "
-            'table.set_index(["lat", "lon"]).to_xarray(). Unstructured meshes are not read.'
+            "grid nor a ready-cut section. Scattered points and unstructured meshes are not read: "
+            "interpolate them to a grid."
         )
     ahead = np.gradient(line, axis=0)
     # Wide enough that a great circle from the coast stays within it.

@@ -8,6 +8,7 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs
 from xctw.conventions.units import positive_number
+from xctw.reading.series import read_series
 from xctw.signals.common_grid import at_same_places
 from xctw.signals.correlation import lags
 from xctw.signals.gaps import anomalies, with_gaps_of
@@ -76,6 +77,8 @@ def lag_correlation(
     >>> round(later.ctw.lag_correlation(wave, max_lag="10D").best_lag.item() / 86400, 2)
     2.5
     """
+    series = read_series(series, "the series")
+    reference = read_series(reference, "the reference")
     confidence = confidence_level(confidence)
     max_lag_seconds = None if max_lag is None else span("max_lag", max_lag, zero=True)
     series, reference, notes = at_same_places(series, reference)
@@ -180,6 +183,8 @@ def skill(
     >>> round((gauge / 2).ctw.skill(gauge).score.item(), 2)
     0.64
     """
+    series = read_series(series, "the series")
+    reference = read_series(reference, "the reference")
     confidence = confidence_level(confidence)
     attainable = positive_number("attainable", attainable, "a correlation")
     if attainable > 1:

@@ -25,6 +25,7 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled, result_attrs, units_of
 from xctw.conventions.screening import is_real
 from xctw.conventions.units import measures
+from xctw.reading.series import read_series
 from xctw.signals.common_grid import check_aligned, on_one_grid
 from xctw.signals.correlation import lags
 from xctw.signals.gaps import with_gaps_of
@@ -99,6 +100,8 @@ def regression(
     >>> round(slope.item(), 3), slope.units
     (0.01, 'N m-2 K-1')
     """
+    series = read_series(series, "the series")
+    reference = read_series(reference, "the reference")
     confidence = confidence_level(confidence)
     y, x, time_notes = select_shared_times(series, reference)
     y, x, grid_notes = on_one_grid(y, x)

@@ -1,6 +1,7 @@
 """Symmetric filters in time or by wavelength, which shift no phase and invent no value."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import labelled
 from xctw.conventions.screening import without_fills
+from xctw.reading.series import clock_of, full_turn, read_series
 from xctw.signals.filters.weights import (
     lowpass_weights,
     subtract_weights,
@@ -20,7 +22,7 @@ from xctw.signals.filters.weights import (
 )
 from xctw.signals.filters.zonal import filter_by_wavelength, wavelength_in_metres
 from xctw.signals.gaps import fill_gaps_linear
-from xctw.signals.series import along_time, clock_of, max_gap_in_steps
+from xctw.signals.series import along_time, filtered_like, max_gap_in_steps
 
 # The period (s) at which either tide filter is taken to cut off, to order the ends of a band.
 _TIDE_FILTER_PERIOD = 40 * 3600.0
@@ -39,7 +41,8 @@ def lowpass(
     """Keep the periods longer than ``period``, or the waves longer than ``wavelength``.
 
     The result is NaN wherever the filter would reach past an end of the record or into a gap. The
-    times must fall on even steps, and a missing record is a gap. Dask arrays stay lazy.
+    times must fall on even steps, and a missing record is a gap. A compass direction is filtered as
+    a unit vector. Dask arrays stay lazy.
 
     Parameters
     ----------
@@ -81,6 +84,17 @@ def lowpass(
     >>> tide.ctw.lowpass("godin").values[[0, 250]].round(3)
     array([nan,  1.])
     """
+    series = read_series(series, "the series", directions=True)
+    if turn := full_turn(series):
+        options: dict[str, Any] = {
+            "along": along,
+            "method": method,
+            "length": length,
+            "max_gap": max_gap,
+        }
+        return _round_the_circle(
+            series, turn, partial(lowpass, period=period, wavelength=wavelength, **options)
+        )
     if _is_spatial([period], wavelength, along, length, max_gap):
         return _filter_in_space(series, [wavelength], along, method, "low")
     return _filter_in_time(
@@ -114,6 +128,7 @@ def highpass(
     >>> bool(abs(trend.ctw.highpass("61D", method="running mean")).max() < 1e-9)
     True
     """
+    series = read_series(series, "the series")
     if _is_spatial([period], wavelength, along, length, max_gap):
         return _filter_in_space(series, [wavelength], along, method, "high")
 
@@ -154,6 +169,7 @@ def bandpass(
     >>> round(wave.ctw.bandpass("10D", "60D").max().item(), 1)
     1.0
     """
+    series = read_series(series, "the series")
     if _is_spatial([shortest, longest], wavelength, along, length, max_gap):
         if np.shape(wavelength) != (2,):  # type: ignore[arg-type]
             raise ValueError(f"wavelength must be (shortest, longest), not {wavelength!r}.")
@@ -172,6 +188,16 @@ def bandpass(
         )
 
     return _filter_in_time(series, weights, max_gap, "band")
+
+
+def _round_the_circle(
+    direction: xr.DataArray, turn: float, smooth: Callable[[xr.DataArray], xr.DataArray]
+) -> xr.DataArray:
+    """Smooth a compass direction as a unit vector, so that the mean of 350° and 10° is north."""
+    angle = (2 * np.pi / turn * direction).drop_attrs(deep=False).rename("component")
+    sine, cosine = (smooth(angle.copy(data=part(angle.data))) for part in (np.sin, np.cos))
+    smoothed = xr.Variable(sine.dims, np.arctan2(sine.data, cosine.data) * turn / 2 / np.pi % turn)
+    return filtered_like(direction, smoothed, "low-passed").assign_coords(sine.coords)
 
 
 def _is_spatial(

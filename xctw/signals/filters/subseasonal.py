@@ -21,8 +21,9 @@ from xctw.conventions.clock import Clock, in_words
 from xctw.conventions.constants import DAY, Array, Index
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.units import true_or_false
+from xctw.reading.series import clock_of, read_series
 from xctw.signals.gaps import fill_gaps_linear, with_gaps_of
-from xctw.signals.series import along_time, clock_of
+from xctw.signals.series import along_time
 
 
 def subseasonal(series: xr.DataArray, *, climatology: bool = True) -> xr.DataArray:
@@ -63,6 +64,7 @@ def subseasonal(series: xr.DataArray, *, climatology: bool = True) -> xr.DataArr
     >>> round(series.ctw.subseasonal().std().item(), 2)
     0.07
     """
+    series = read_series(series, "the series")
     climatology = true_or_false("climatology", climatology)
     clock = clock_of(series, "the series")
     months = _Months.of(clock)

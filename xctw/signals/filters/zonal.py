@@ -15,7 +15,7 @@ from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number, si_values
 from xctw.signals.axes import travel_axis, zonal_axis
 from xctw.signals.gaps import fill_gaps_linear, with_gaps_of
-from xctw.signals.series import check_series, filtered_like, in_one_chunk
+from xctw.signals.series import filtered_like, in_one_chunk
 
 
 def wavelength_in_metres(name: str, value: object) -> float:
@@ -36,7 +36,6 @@ def filter_by_wavelength(
     ``wavelengths`` are the one or two cut-offs in m. ``weights_for_steps`` gives the low-pass
     weights for a cut-off in grid steps, of which there are more at higher latitudes.
     """
-    check_series(field, "the field")
     axis = zonal_axis(field) if along is None else travel_axis(field, along)
     axis = axis.on_even_steps()
     others = [dim for dim in field.dims if dim != axis.dim]

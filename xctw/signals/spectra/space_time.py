@@ -23,9 +23,10 @@ from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared, units_of
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import whole_number
+from xctw.reading.series import clock_of, read_series
 from xctw.signals.axes import Axis, travel_axis
 from xctw.signals.gaps import fill_gaps_cubic, resample_by_spline
-from xctw.signals.series import clock_of, max_gap_in_steps
+from xctw.signals.series import max_gap_in_steps
 from xctw.signals.spectra.segments import Segments, gap_note
 
 _FEWEST_POSITIONS = 4
@@ -104,6 +105,7 @@ def space_time_spectrum(
     >>> round(peak.wavelength.item() / 1e3), round(peak.period.item() / 86400)
     (2000, 10)
     """
+    series = read_series(series, "the series")
     padding = whole_number("padding", padding, 64)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()

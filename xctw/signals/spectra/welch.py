@@ -27,10 +27,11 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, squared, units_of
 from xctw.conventions.screening import without_fills
+from xctw.reading.series import clock_of, read_series
 from xctw.signals.common_grid import at_same_places
 from xctw.signals.gaps import fill_gaps_cubic, with_gaps_of
 from xctw.signals.pairing import on_even_steps
-from xctw.signals.series import clock_of, confidence_level, max_gap_in_steps
+from xctw.signals.series import confidence_level, max_gap_in_steps
 from xctw.signals.spectra.segments import Segments, gap_note
 
 
@@ -87,6 +88,7 @@ def spectrum(
     >>> round(float(power.sum() * power.frequency[0]), 2)
     0.5
     """
+    series = read_series(series, "the series")
     confidence = confidence_level(confidence)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()
@@ -161,6 +163,8 @@ def coherence(
     >>> round(np.degrees(result.phase.sel(period=864e3, method="nearest").item()))
     90
     """
+    series = read_series(series, "the series")
+    reference = read_series(reference, "the reference")
     confidence = confidence_level(confidence)
     series, reference, notes = at_same_places(series, reference)
     pair = on_even_steps(series, reference, margin=0.0)

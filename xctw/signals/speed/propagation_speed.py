@@ -12,9 +12,10 @@ from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number
 from xctw.geometry import longitudes
-from xctw.signals.axes import Axis, degrees_kind, travel_axis
+from xctw.reading.series import clock_of, geographic_kinds, read_series
+from xctw.signals.axes import Axis, travel_axis
 from xctw.signals.correlation.correlation import lag_coordinate, max_lag_in_steps
-from xctw.signals.series import clock_of, confidence_level
+from xctw.signals.series import confidence_level
 from xctw.signals.speed.drift import lags_to_try
 from xctw.signals.speed.fits import FEWEST_IN_PATTERN, SpeedFit, fit_patterns, fit_ridges
 
@@ -97,6 +98,7 @@ def propagation_speed(
     >>> round(wave.ctw.propagation_speed(max_lag="10D").phase_speed.item(), 1)
     2.5
     """
+    series = read_series(series, "the series")
     confidence = confidence_level(confidence)
     clock = clock_of(series, "the series")
     lattice = clock.lattice()
@@ -221,7 +223,7 @@ def _named_position(series: xr.DataArray, dim: Hashable, reference: object) -> i
         )
     ((name, wanted),) = reference.items()
     values = series[name].values
-    kind = degrees_kind(series[name])
+    kind = geographic_kinds(series).get(name)
     is_continuous = values.dtype.kind == "f" or kind is not None
     if is_continuous and isinstance(wanted, float | int | np.number):
         separation = abs(values - wanted)

@@ -5,8 +5,8 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from xctw.conventions import names
 from xctw.conventions.constants import Array
+from xctw.conventions.labels import units_of
 from xctw.conventions.parameters import Parameter, positions
 from xctw.conventions.screening import without_fills
 from xctw.conventions.units import si_values
@@ -36,7 +36,7 @@ def in_kelvin(theta: xr.DataArray) -> Array:
     """
     values = without_fills(si_values(theta, "temperature"))
     known = np.isfinite(values)
-    if names.attribute(theta, "units") or (values[known] <= _COLDEST).all():
+    if units_of(theta) or (values[known] <= _COLDEST).all():
         values = values + _FREEZING
     if known.any():
         low, high = values[known].min(), values[known].max()

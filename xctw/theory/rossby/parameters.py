@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from xctw.conventions.clock import Span, span
 from xctw.conventions.constants import EARTH_RADIUS, EARTH_ROTATION, coriolis
-from xctw.conventions.labels import carried_coords, labelled, result_attrs
+from xctw.conventions.labels import carried_coords, labelled, result_attrs, units_of
 from xctw.conventions.parameters import parameter, require
 from xctw.conventions.vocabulary import LABELS
 
@@ -35,7 +35,7 @@ def read_periods(period: Periods) -> xr.DataArray:
     if isinstance(period, xr.DataArray):
         if period.dtype.kind == "m":
             seconds = period / np.timedelta64(1, "s")
-        elif not period.attrs.get("units"):
+        elif not units_of(period):
             raise ValueError('period has no units. Set its attrs["units"] to "days" or "s".')
         else:
             seconds = period.astype(float) * span("period", xr.DataArray(1, attrs=period.attrs))
