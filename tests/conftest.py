@@ -1,3 +1,4 @@
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -51,3 +52,10 @@ def peru():
     sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-9.5, -16))
     modes = sections.ctw.modes(4)
     return sections, modes, sections.ctw.project(modes)
+
+
+@pytest.fixture
+def no_warning():
+    """Make any FlagWarning an error, unless the test expects it."""
+    with warnings.catch_warnings(action="error", category=xctw.FlagWarning):
+        yield

@@ -140,3 +140,66 @@ def test_a_main_method_points_to_its_neighbours_and_its_source(name):
     docstring = inspect.getdoc(getattr(xr.Dataset().ctw, name))
     assert "See Also\n--------" in docstring
     assert "References\n----------" in docstring
+
+
+# The attributes that xctw writes on its own results, and reads back.
+OWN_ATTRIBUTES = {
+    *("xctw_result", "bottom", "points", "time_step", "reduced_gravity", "wind_at_end", "exact"),
+    *("attainable", "wave_period_seconds", "balanced", "phase", "mean_thickness", "linear"),
+}
+# The reader's own means of recognition.
+PRIVATE_TO_THE_READER = {
+    "attribute",
+    "QUANTITIES",
+    "findings",
+    "plain_names",
+    "lookup",
+    "fact",
+    "cf",
+}
+
+
+def lookups_in(tree):
+    """Yield the lines at which code reads a label of a variable, or looks into its name."""
+    for node in ast.walk(tree):
+        holder = key = None
+        if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Load):
+            holder, key = node.value, node.slice
+        elif isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.In | ast.NotIn):
+            holder, key = node.comparators[0], node.left
+        elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "get":
+            holder, key = node.func.value, node.args[0]
+        is_labels = getattr(holder, "attr", getattr(holder, "id", "")) in ("attrs", "encoding")
+        if is_labels and isinstance(key, ast.Constant) and key.value not in OWN_ATTRIBUTES:
+            yield node.lineno
+        if isinstance(node, ast.ImportFrom):
+            if PRIVATE_TO_THE_READER & {alias.name for alias in node.names}:
+                yield node.lineno
+        elif isinstance(node, ast.Attribute):
+            reads_a_name = re.search(r"\.name\b|\bdim\b", ast.unparse(node.value))
+            if node.attr in PRIVATE_TO_THE_READER or (node.attr == "lower" and reads_a_name):
+                yield node.lineno
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        'v.attrs["units"]',
+        'v.attrs.get("positive")',
+        '"standard_name" in v.attrs',
+        'v.encoding["source"]',
+        "str(v.name).lower()",
+        'ds.cf["latitude"]',
+        'names.attribute(v, "axis")',
+        "from xctw.reading.recognition.quantities import QUANTITIES",
+    ],
+)
+def test_what_counts_as_a_lookup(code):
+    assert list(lookups_in(ast.parse(code))) == [1]
+
+
+def test_no_code_above_the_reader_looks_up_a_name_or_an_attribute():
+    above = {name: tree for name, tree in TREES.items() if FLOOR.get(name[0], 0) > FLOOR["reading"]}
+    assert len(above) > 150
+    found = [("/".join(name), line) for name, tree in above.items() for line in lookups_in(tree)]
+    assert found == []

@@ -153,13 +153,9 @@ def _profiles(whole: Description, sample: Description) -> Verdicts:
         if positions is None or min(positions.shape) < 2:
             yield "hydrography=", True, _AS_HYDROGRAPHY
     elif (current := sample.find_stored("v", is_data)) is not None and current.size > 1:
-        if all(v is None or v.size == 1 for v in find_place(sample, current)):  # a mooring
-            find_vertical(sample, current)
-            yield (
-                "dynamic_modes",
-                False,
-                "N2, or temperature and salinity, to fit these currents to.",
-            )
+        is_mooring = all(v is None or v.size == 1 for v in find_place(sample, current))
+        if is_mooring and find_vertical(sample, current):
+            yield "dynamic_modes", False, "N2, or temperature and salinity, to fit the currents to."
 
 
 def _wind(whole: Description, sample: Description) -> Verdicts:

@@ -21,7 +21,7 @@ _FULL_ENOUGH = 0.1
 
 def stacks_of(data: xr.Dataset | xr.DataArray) -> dict[Hashable, list[Hashable]]:
     """Return each stacked dimension, with the coordinates that it was stacked from."""
-    indexes = {dim: data.indexes[dim] for dim in data.dims if dim in data.xindexes}
+    indexes = {dim: getattr(data.xindexes.get(dim), "index", None) for dim in data.dims}
     return {dim: list(at.names) for dim, at in indexes.items() if isinstance(at, pd.MultiIndex)}
 
 
@@ -40,12 +40,22 @@ def unstacked(data: Description, *, keep_places: bool) -> xr.Dataset:
     return ds
 
 
-def with_valid_times(ds: xr.Dataset) -> xr.Dataset:
+def with_valid_times(data: Description) -> xr.Dataset:
     """Give a forecast one axis of the times at which it holds: its start plus its step."""
+    ds = data.ds
     leads = [name for name, v in ds.variables.items() if times.is_lead_time(name, v)]
     starts = [name for name, v in ds.variables.items() if times.is_reference_time(v)]
     if leads and leads[0] in ds.coords and not starts and "time" in ds.coords:
         starts = ["time"] if "valid_time" in ds.coords or ds[leads[0]].ndim else []
+        if (
+            not starts
+            and ds[leads[0]].values.astype(float)
+            and "time" not in data.cf.standard_names
+        ):
+            data.doubt(
+                f"there is a forecast's {leads[0]}, and time was taken as when the values hold (if "
+                f"it is the start, add the {leads[0]} to it; and drop the {leads[0]})"
+            )
     if not leads or not starts:
         return ds
     start, lead = ds.variables[starts[0]], ds.variables[leads[0]]

@@ -76,7 +76,8 @@ def read_together(
     for role, (ds, faults) in decoded.items():
         data = Description(_with_named_time(ds, named[role]), role, named[role], faults)
         data = data.of(layouts.unstacked(data, keep_places=stacks))
-        data = data.of(layouts.with_valid_times(layouts.on_common_times(data)))
+        data = data.of(layouts.on_common_times(data))
+        data = data.of(layouts.with_valid_times(data))
         if not rows and role != "hydrography":  # casts are sorted by their places, row by row
             data = data.of(layouts.widened(data, is_table=tables[role]))
         described[role] = data.of(layouts.with_time_coordinates(times.on_one_axis(data.ds)))

@@ -49,6 +49,11 @@ def _may_cross_north(series: xr.DataArray, turn: float) -> bool:
     return bool(series.chunks or series.max() - series.min() > turn / 2)
 
 
+def is_upward(flux: xr.DataArray) -> bool:
+    """Tell whether a flux is labelled as positive upward."""
+    return "upward" in attribute(flux, "standard_name") or attribute(flux, "positive") == "up"
+
+
 def clock_of(series: xr.DataArray, role: str) -> Clock:
     """Return the times of a series that has been read."""
     if series.dtype.kind not in "fiub":

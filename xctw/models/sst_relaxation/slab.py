@@ -22,7 +22,6 @@ from xctw.conventions.clock import Lattice, Span, in_words
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import warn_notes
 from xctw.conventions.labels import carried_coords, labelled, result_attrs, units_of
-from xctw.conventions.names import attribute
 from xctw.conventions.units import conversion
 from xctw.models.sst_relaxation.roots import error_eigenvalues, stabilising_factor
 from xctw.models.sst_relaxation.stability import (
@@ -34,7 +33,7 @@ from xctw.models.sst_relaxation.stability import (
 )
 from xctw.models.sst_relaxation.target import ascending_in_time, target_for
 from xctw.reading.reader import public_call
-from xctw.reading.series import clock_of
+from xctw.reading.series import clock_of, is_upward
 from xctw.signals.common_grid import check_aligned, on_one_grid
 from xctw.signals.gaps import fill_gaps_linear
 
@@ -292,7 +291,7 @@ def _check_dims(options: xr.Dataset, forcing: xr.DataArray, role: str) -> None:
 
 def _check_heating_labels(heating: xr.DataArray) -> None:
     conversion(heating, "heat flux")  # raises if the units are not those of a heat flux
-    if "upward" in attribute(heating, "standard_name") or attribute(heating, "positive") == "up":
+    if is_upward(heating):
         raise ValueError("heating is labelled upward. Negate it, and drop that label.")
 
 

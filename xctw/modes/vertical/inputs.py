@@ -178,13 +178,18 @@ def _lon_and_lat(
     lon, lat = place = [xr.Variable((), np.nan) if one is None else one for one in found]
     if level in (*lon.dims, *lat.dims):  # a table repeats the position in every row
         sizes = {level: main.sizes[level], **lon.sizes, **lat.sizes}
-        points = sphere.to_vectors(lon.fillna(0).set_dims(sizes), lat.set_dims(sizes))
-        if (sphere.distance(points, points[:1]) > DRIFT).any():
+        # One place stands for each column, and for its rows that have none.
+        own = [v.max([level]) if level in v.dims else v for v in place]
+        rows, column = (
+            sphere.to_vectors(east.fillna(own[0]).fillna(0).set_dims(sizes), north.set_dims(sizes))
+            for east, north in (place, own)
+        )
+        if (sphere.distance(rows, column) > DRIFT).any():
             raise ValueError(
                 f"the position changes along {level}, so it holds several casts. Select one, or "
                 "give each its own entry on a further dimension."
             )
-        lon, lat = (v.max([level]) if level in v.dims else v for v in place)
+        lon, lat = own
     return lon, None if found[1] is None else lat
 
 

@@ -65,7 +65,10 @@ def from_pandas(table: pd.DataFrame) -> xr.Dataset:
 
 def _has_extra_fields(table: pd.DataFrame) -> bool:
     """Tell whether the rows had more fields than the first line, which pandas made an index of."""
-    return isinstance(table.index, pd.MultiIndex) and not any(table.index.names)
+    first_row = table.iloc[:1].to_numpy().ravel()
+    has_headings = all(isinstance(value, str) for value in first_row)
+    is_text = isinstance(table.index, pd.MultiIndex) or table.index.inferred_type == "string"
+    return is_text and has_headings and not any(table.index.names)
 
 
 def _check_header(headings: list, has_extra_fields: bool = False) -> None:

@@ -56,7 +56,12 @@ class Field:
         return self.isel(self.time, slice(records[0], records[-1] + 1) if unbroken else records)
 
     def check_size(self, usual_most: float, unit: str) -> None:
-        """Raise if a sample of one record at the surface is far too large for its units."""
+        """Raise if a sample of one record at the surface is far too large for its units.
+
+        A dask array that has units is trusted, so that it stays unread until it is needed.
+        """
+        if self.variable.chunks and "units" in self.variable.attrs:
+            return
         at: dict = {dim: slice(None, None, max(self.size(dim) // 32, 1)) for dim in self.plane}
         at |= dict.fromkeys(self.others, 0) | {self.time: -1, self.level: self.top}
         stored = self.variable.variable.isel(at, missing_dims="ignore").values
