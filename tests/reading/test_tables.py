@@ -130,6 +130,8 @@ def test_times_in_other_forms(text):
         ("level", ["1.250", "980", "1.010"], "'1.250', whose point may mark"),
         ("level", ["1.5", "2,5", "3"], "both decimal points and decimal commas"),
         ("level", ["1.5", "2.5 m", "3"], "'2.5 m', in row 1"),
+        ("level", ["about 1.5", "2.5", "3"], "'about 1.5', in row 0"),
+        ("time", [44629.0, 44629.5, 44630.0], "neither dates nor in a known unit"),
         ("time", ["01/02/2022", "02/02/2022", "03/02/2022"], "day or the month"),
         ("time", ["2022-01-01", "2022-01-02", "Mean"], "'Mean', in row 2"),
     ],
@@ -141,3 +143,8 @@ def test_what_has_two_readings_is_refused_only_if_it_is_used(column, values, mes
         table.ctw.eof("level", n=1)
     if column == "level":
         assert_allclose(table.ctw.wind_stress().stress_v, -1.23 * 1.2e-3 * 25)
+
+
+def test_a_position_as_text_is_not_passed_over():
+    with pytest.raises(ValueError, match="Latitude holds text, such as '44°30N'"):
+        TABLES["cast"].assign(Latitude="44°30N").ctw.dynamic_modes(1)

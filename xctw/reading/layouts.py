@@ -102,9 +102,8 @@ def on_common_times(data: Description) -> xr.Dataset:
 
 def with_time_coordinates(ds: xr.Dataset) -> xr.Dataset:
     """Make a coordinate of a column of times, so that it stays with the other columns."""
-    found = (times.coordinate(ds, dim) for dim in ds.dims)
-    columns = [one.name for one in found if one is not None and one.name not in ds.coords]
-    return ds.set_coords([name for name in columns if times.holds_times(ds.variables[name])])
+    found = (times.coordinate(ds, dim) for dim in times.time_dims(ds))
+    return ds.set_coords([one.name for one in found if one is not None])
 
 
 def widened(data: Description, *, is_table: bool) -> xr.Dataset:

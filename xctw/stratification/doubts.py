@@ -1,8 +1,7 @@
 """Where so much of a profile of N² was made up that the waves' speeds may be wrong.
 
 Nearly every real profile is floored or extended a little, and only its flag records that. The
-limits here lie where the error in mode 1's speed passes a few percent. They come from cutting and
-flooring profiles of the Levitus climatology, and book/conventions.md gives the errors.
+limits here lie about where the error in mode 1's speed passes a few percent.
 """
 
 import enum

@@ -54,6 +54,8 @@ def split_heading(heading: Hashable) -> tuple[str, str]:
 def from_pandas(table: pd.DataFrame) -> xr.Dataset:
     """Return a DataFrame as a Dataset, with text as plain objects."""
     _check_header([*table.columns, *table.index.names], has_extra_fields=_has_extra_fields(table))
+    if table.empty:
+        raise ValueError("the table has no rows. Check the file, and any selection.")
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
         raise ValueError(f"the table has two columns called {repeated!r}. Drop or rename one.")
@@ -118,9 +120,12 @@ def tidy(ds: xr.Dataset, *, is_table: bool) -> tuple[xr.Dataset, Faults]:
     usual = {(True, False): "comma", (False, True): "point"}.get(
         (has_decimal_comma, has_decimal_point), ""
     )
+    has_units_row = len(text) > 1 and not any(
+        re.fullmatch(f"{_WITH_POINT}|{_WITH_COMMA}", column[0]) for column in text.values()
+    )
     for name, column in text.items():
         variable = ds.variables[name]
-        if (read := _numbers(name, column, usual)) is not None:
+        if (read := _numbers(name, column, usual, has_units_row)) is not None:
             numbers, attrs, fault = read
             ds = ds.assign({name: (variable.dims, numbers, attrs | variable.attrs)})
             faults |= {name: fault} if fault else {}
@@ -140,9 +145,10 @@ def _holds_text(ds: xr.Dataset, name: Hashable) -> bool:
 
 
 def _as_text(values: np.ndarray) -> pd.Series:
-    text = pd.Series(values, dtype=object).fillna("").astype(str).str.strip("\xa0 \t\"'")
-    grouped = text.str.fullmatch("[+−-]?\\d{1,3}(?:[ '\xa0\u202f]\\d{3})+(?:[.,]\\d*)?")
-    text = text.where(~grouped, text.str.replace("[ '\xa0\u202f]", "", regex=True))
+    text = pd.Series(values, dtype=object).fillna("").astype(str)
+    text = text.str.normalize("NFKC").str.strip(" \t\"'")  # plain digits and plain spaces
+    grouped = text.str.fullmatch("[+−-]?\\d{1,3}(?:[ ']\\d{3})+(?:[.,]\\d*)?")
+    text = text.where(~grouped, text.str.replace("[ ']", "", regex=True))
     return text.str.replace("−", "-")
 
 
@@ -153,7 +159,9 @@ def _style(text: pd.Series) -> str:
     return " and ".join(style for style, occurs in styles.items() if occurs)
 
 
-def _numbers(name: Hashable, text: pd.Series, usual: str) -> tuple[np.ndarray, dict, str] | None:
+def _numbers(
+    name: Hashable, text: pd.Series, usual: str, has_units_row: bool
+) -> tuple[np.ndarray, dict, str] | None:
     """Return a column as numbers, the units in its first row, and any fault; or None if it is text.
 
     ``usual`` is the decimal mark of the other columns. A word, such as "MM", is a missing value.
@@ -163,7 +171,7 @@ def _numbers(name: Hashable, text: pd.Series, usual: str) -> tuple[np.ndarray, d
     if not is_number.any() or is_number.sum() < has_digits.sum() / 2:
         return None
     attrs, first = {}, text.iloc[0].strip("()[]#")
-    if not is_number.iloc[0] and (is_known_unit(first) or has_digits.iloc[0]):
+    if not is_number.iloc[0] and (is_known_unit(first) or has_units_row):
         attrs = {"units": first} if is_known_unit(first) else {}
         has_digits.iloc[0] = False
     style, fault = _style(text), ""

@@ -19,6 +19,7 @@ from xctw.conventions.units import is_unit_of
 from xctw.reading.decoding import quality, validity
 from xctw.reading.decoding.tables import split_heading
 from xctw.reading.recognition.cf import CFLabels
+from xctw.reading.recognition.dates import are_written_dates
 from xctw.reading.recognition.producers import Fact, Producer, known_producers, producers_of
 from xctw.reading.recognition.quantities import KEYS, MEASURED, QUANTITIES
 
@@ -190,6 +191,7 @@ class Description:
             if accept is None or one.evidence == Evidence.NAMED or accept(variables[one.name])
         ]
         if not found:
+            self._refuse_text(key)
             return None
         if key in MEASURED and found[0].evidence != Evidence.NAMED:
             # A surface or bottom value has the standard name of the whole field.
@@ -209,6 +211,17 @@ class Description:
         if key in MEASURED and equals[0].rank == _UNLISTED:
             self._doubt_if_passed_over(key, equals[0], found)
         return equals[0]
+
+    def _refuse_text(self, key: str) -> None:
+        """Raise if the quantity is there, but as text that could not be read, such as 44°30'N."""
+        for *_, name in self.findings(key) if key in (*MEASURED, "lon", "lat", "depth") else []:
+            variable = self.ds.variables[name]
+            if variable.dtype.kind in "OUT" and variable.ndim == 1:
+                texts = [str(one) for one in variable[:5].values if re.search(r"\d", str(one))]
+                if texts and not are_written_dates(variable):
+                    raise ValueError(
+                        f"{name} holds text, such as {texts[-1]!r}. Convert it to numbers."
+                    )
 
     def _doubt_if_passed_over(self, key: str, chosen: Finding, found: list[Finding]) -> None:
         """Speak up if a standard name has overruled a variable with the usual name."""

@@ -78,7 +78,9 @@ def is_time(ds: xr.Dataset, dim: Hashable) -> bool:
     if "time" in str(dim).lower() or str(dim).lower() in ("t", "mt", "record"):
         return True
     times = coordinate(ds, dim)
-    return times is not None and holds_times(times.variable)
+    if times is None:
+        return False
+    return holds_times(times.variable) or split_heading(times.name)[0] == "time"
 
 
 def time_dims(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
