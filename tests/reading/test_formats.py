@@ -210,8 +210,7 @@ def test_bottle_casts_from_a_cruise(shared):
     table = table.apply(pd.to_numeric, errors="coerce").query("25 <= STNNBR <= 33")
     deepest = table[table.STNNBR[table.CTDPRS.idxmax()] == table.STNNBR].sort_values("CTDPRS")
     etopo = xctw.tutorial.open_dataset("us_west_coast_etopo5")
-    with pytest.warns(FlagWarning, match="CTDPRS has no units, and was taken as dbar"):
-        one = etopo.ctw.sections(lat=44.65, hydrography=deepest.to_xarray())
+    one = etopo.ctw.sections(lat=44.65, hydrography=deepest.to_xarray())
     line = etopo.ctw.sections(lat=44.65, hydrography=table.to_xarray())
     levitus = relief_sections("us_west_coast", lat=44.65)
     for sections in (one, line):

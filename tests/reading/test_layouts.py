@@ -55,6 +55,12 @@ LAYOUTS = {
     "a table with a drifting ship": lambda parts: pd.concat(parts).assign(
         lon=lambda table: table.lon + 1e-7 * table.depth
     ),
+    "a table with two casts at a station": lambda parts: pd.concat(
+        part.assign(station="AAB"[k], cast_number=[1, 2, 1][k]) for k, part in enumerate(parts)
+    ),
+    "ragged, on one day": lambda parts: contiguous(parts).assign(
+        time=("profile", TIME[[0, 0, 24]])
+    ),
     "a table indexed by station": lambda parts: pd.concat(parts).set_index(["station", "depth"]),
 }
 
@@ -110,6 +116,9 @@ MOORINGS = {
     "up, and swaying": adcp(
         "range", 55 - DEPTH, {"positive": "up"}, ("time", 55 + SWAY), DEPTH + SWAY[:, None]
     ),
+    "up, by its words and attributes": adcp(
+        "z", 55 - DEPTH, {"long_name": "distance above transducer"}, instrument_depth=55
+    ),
     "above the bed": adcp("z", 60 - DEPTH, {"long_name": "height above the sea bed"}),
     "rows": adcp("depth", DEPTH, {}).to_dataframe().reset_index().drop(columns="N2"),
 }
@@ -122,6 +131,29 @@ def test_an_adcp_gives_the_planted_modes_however_it_counts_its_bins(layout):
         mooring = mooring.sample(frac=1, random_state=0).to_xarray().assign(N2=1e-4)
     found = mooring.ctw.dynamic_modes(1, fit="v", bottom=60).amplitude
     assert_allclose(found, AMPLITUDE, atol=1e-6)
+
+
+def test_an_upward_adcp_needs_its_own_depth():
+    mooring = adcp("distance", 55 - DEPTH, {"axis": "Z"}, orientation="up")
+    with pytest.raises(ValueError, match="sensor_depth="):
+        mooring.ctw.dynamic_modes(1, fit="v", bottom=60)
+    found = mooring.assign(sensor_depth=55).ctw.dynamic_modes(1, fit="v", bottom=60)
+    assert_allclose(found.amplitude, AMPLITUDE, atol=1e-6)
+
+
+def test_rotation_keeps_a_tables_rows():
+    rows = MOORINGS["rows"].assign(u=0.0)
+    assert_allclose(rows.ctw.rotate(np.pi / 2).along, rows.v)
+
+
+def test_soundings_in_a_table_are_each_their_own():
+    height = np.arange(0, 2000.0, 100)
+    parts = [
+        pd.DataFrame({"time": TIME[k], "height": height, "theta": 290 + rise * height})
+        for k, rise in enumerate([0.004, 0.01])
+    ]
+    each = [part.ctw.sounding_modes(1).phase_speed for part in parts]
+    assert_allclose(pd.concat(parts).ctw.sounding_modes(1).phase_speed, each)
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,10 @@ def test_the_units_in_a_heading_or_in_a_row_under_it_are_used():
         "wind_speed_kmh,wdir\n36,S\n",
     ):
         assert_allclose(pd.read_csv(io.StringIO(text)).ctw.wind_stress().stress_v[-1], stress)
+    two_rows = pd.read_csv(io.StringIO("wspd,wdir\nkm/h,degT\n36,180\n"), header=[0, 1])
+    assert_allclose(two_rows.ctw.wind_stress().stress_v, stress)
+    with pytest.raises(ValueError, match="units 'Knoten'"):
+        pd.read_csv(io.StringIO("wspd,wdir\n,\nKnoten,deg\n19,180\n")).ctw.wind_stress()
     with pytest.raises(ValueError, match="units 'Beaufort'"):
         pd.DataFrame({"wspd (Beaufort)": [5], "wdir": [0]}).ctw.wind_stress()
 
@@ -114,8 +118,11 @@ def test_the_units_in_a_heading_or_in_a_row_under_it_are_used():
         "#YY,MM,DD,hh,mm,WSPD,WDIR\n#yr,mo,dy,hr,mn,m/s,degT\n2022,3,9,0,0,5.0,MM\n2022,3,9,1,0,5.0,180\n",
         "date,time,wspd,wdir\n2022-03-09,00:00,5,\n2022-03-09,01:00,5,180\n",
         "time,wspd,wdir\n2022-03-09T02:00+02:00,5,999\n2022-03-09T03:00+02:00,5,180\n",
+        "time (UTC-8),wspd,wdir\n2022-03-08 16:00,5,\n2022-03-08 17:00,5,180\n",
+        "date,hour,wspd,wdir\n2022-03-09,0,5,\n2022-03-09,1,5,180\n",
+        "year,month,day,hour,mm,wspd,wdir\n2022,3,9,0,,5,\n2022,3,9,100,7,5,South\n",
     ],
-    ids=["a column for each part", "date and hour", "a time zone"],
+    ids=["NDBC's", "date and clock", "a zone", "a zone in the heading", "whole hours", "HHMM"],
 )
 def test_times_in_other_forms(text):
     stress = pd.read_csv(io.StringIO(text)).ctw.wind_stress()
@@ -132,6 +139,7 @@ def test_times_in_other_forms(text):
         ("level", ["1.5", "2.5 m", "3"], "'2.5 m', in row 1"),
         ("level", ["about 1.5", "2.5", "3"], "'about 1.5', in row 0"),
         ("time", [44629.0, 44629.5, 44630.0], "neither dates nor in a known unit"),
+        ("time", ["22/03/09", "22/03/10", "22/03/11"], "year may come first"),
         ("time", ["01/02/2022", "02/02/2022", "03/02/2022"], "day or the month"),
         ("time", ["2022-01-01", "2022-01-02", "Mean"], "'Mean', in row 2"),
     ],

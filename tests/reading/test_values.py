@@ -51,6 +51,16 @@ FORMS = {
     "flags as bits": lambda da: flagged(
         da, 1, 3, "status", flag_masks=[1, 2], flag_meanings="by_night suspect"
     ),
+    "flags that are words": lambda da: flagged(da, "good", "bad"),
+    "flags that deny": lambda da: flagged(
+        da, 0, 1, flag_values=[0, 1], flag_meanings="not_suspect suspect"
+    ),
+    "SeaDataNet's characters": lambda da: flagged(
+        da, b"1", b"4", flag_values=[49, 52], flag_meanings="good_value bad_value"
+    ),
+    "a list of tests, which is no flag": lambda da: da.assign_coords(
+        level_qc_executed=xr.full_like(da, 9)
+    ).assign_attrs(ancillary_variables="level_qc_executed"),
     "pint": lambda da: da.pint.quantify(y="m"),
     "stacked": lambda da: da.stack(sample=["time", "y"]),
     "units in the name": lambda da: da.drop_attrs().rename("Level [m]"),
@@ -110,6 +120,19 @@ def test_a_range_that_arithmetic_has_outdated_is_not_used(tmp_path, no_warning):
         assert_allclose(
             anomaly.ctw.lowpass("12h"), gauges(1).fillna(0).ctw.lowpass("12h"), atol=1e-9
         )
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_range_that_cuts_through_an_anomaly_is_not_used(is_lazy):
+    anomaly = gauges(1).fillna(0).assign_attrs(valid_min=-0.15)
+    assert 0.01 < (anomaly < -0.15).mean() < 0.2
+    found = (anomaly.chunk(time=200) if is_lazy else anomaly).ctw.lowpass("12h")
+    assert_allclose(found, gauges(1).fillna(0).ctw.lowpass("12h"))
+
+
+def test_an_unknown_mark_is_doubted():
+    with pytest.warns(xctw.FlagWarning, match="-8888, far from all its others"):
+        gauges(0).fillna(-8888).ctw.lowpass("12h")
 
 
 def test_a_packed_range_is_in_counts(tmp_path):
@@ -183,6 +206,12 @@ CASTS = {
     "kelvins": lambda ds: relabelled(ds, "temperature", 273.15 + ds.temperature, units="K"),
     "yards": lambda ds: relabelled(ds, "depth", ds.depth / 0.9144, units="yard"),
     "feet in the name": lambda ds: ds.assign(depth_ft=ds.depth / 0.3048).drop_vars("depth"),
+    "fathoms in the name": lambda ds: ds.assign({"Depth/fathoms": ds.depth / 1.8288}).drop_vars(
+        "depth"
+    ),
+    "Sea-Bird's headings": lambda ds: ds.rename(
+        salinity="Salinity, Practical [PSU]", temperature="Temperature [ITS-90, deg C]"
+    ),
     "pint": lambda ds: ds.assign(depth=ds.depth / 1e3).pint.quantify(
         depth="km", temperature="degC"
     ),

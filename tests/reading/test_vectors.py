@@ -54,7 +54,39 @@ def on_turned_grid(degrees, names, u_attrs, v_attrs, **attrs):
 WINDS = {
     "from": lambda c: buoy(c, wspd=SPEED, wdir=TOWARD + 180),
     "toward": lambda c: buoy(c, wspd=SPEED, d=(TOWARD, {"standard_name": "wind_to_direction"})),
-    "toward, in words": lambda c: buoy(c, wspd=SPEED, wdir=(TOWARD, {"comment": "oceanographic"})),
+    "toward, in words": lambda c: buoy(
+        c, wspd=SPEED, wdir=(TOWARD, {"comment": "oceanographic convention"})
+    ),
+    "from, by an institution": lambda c: buoy(
+        c, wspd=SPEED, wdir=(TOWARD + 180, {"comment": "Woods Hole Oceanographic Institution"})
+    ),
+    "at 13 ft": lambda c: buoy(
+        c, wspd=(AT_4_M * SPEED, {"sensor_height": "13.12 ft"}), wdir=TOWARD + 180
+    ),
+    "with its height and place in each record": lambda c: buoy(
+        c, wspd=AT_4_M * SPEED, wdir=TOWARD + 180, anemometer_height=4.0, lon=9.9, lat=-30.2
+    ),
+    "beside the air at 2 m": lambda c: buoy(
+        c, uas=WIND.real, vas=WIND.imag, tas=288.0
+    ).assign_coords(height=2.0),
+    "beside a wind aloft": lambda c: buoy(
+        c,
+        u10=WIND.real,
+        v10=WIND.imag,
+        u=(30.0, {"standard_name": "eastward_wind"}),
+        v=(30.0, {"standard_name": "northward_wind"}),
+    ),
+    "x stored backward": lambda c: (
+        WINDS["x_wind"](c).assign_coords(x=np.arange(80)).isel(x=slice(None, None, -1))
+    ),
+    "WRF's, turned by its user": lambda c: on_turned_grid(
+        25, "ab", {}, {}, TITLE="OUTPUT FROM WRF"
+    ).pipe(
+        lambda ds: ds.assign(
+            U10=(0 * ds.a + WIND.real).assign_attrs(standard_name="eastward_wind"),
+            V10=(0 * ds.a + WIND.imag).assign_attrs(standard_name="northward_wind"),
+        )
+    ),
     "mph": lambda c: buoy(c, wspd=(SPEED / 0.44704, {"units": "mph"}), wdir=TOWARD + 180),
     "at 4 m": lambda c: buoy(c, wspd=(AT_4_M * SPEED, {"sensor_height": 4.0}), wdir=TOWARD + 180),
     "PMEL's buoy": lambda c: (
@@ -102,6 +134,9 @@ def test_a_calm_needs_no_direction_and_two_senses_are_refused(coast):
 def test_the_stress_on_the_air_and_a_summed_stress(coast):
     on_air = buoy(coast, TAUX=-0.1, TAUY=-0.2).assign_attrs(source="CAM")
     assert_allclose(coast.ctw.alongshore_stress(on_air), -0.2, rtol=0.005)
+    upward = {"long_name": "upward flux of momentum"}
+    on_air = buoy(coast, taux=(-0.1, upward), tauy=(-0.2, upward))
+    assert_allclose(coast.ctw.alongshore_stress(on_air), -0.2, rtol=0.005)
     summed = buoy(coast, taux=(360, {"units": "N m**-2 s"}), tauy=(720, {"units": "N m**-2 s"}))
     with_wind = summed.merge(WINDS["from"](coast))
     assert_allclose(
@@ -139,6 +174,47 @@ def test_an_angle_that_the_positions_contradict_is_overruled(stated):
     with pytest.warns(xctw.FlagWarning, match="angle"):
         sections = run.ctw.sections(**PLACE)
     assert_allclose(sections.wind_stress, -0.2, rtol=0.02)
+
+
+def test_parts_of_a_c_grid_keep_their_directions(coast):
+    run, backward = roms(rotation=30), slice(None, None, -1)
+    reversed_x = run.isel(xi_rho=backward, xi_u=backward, xi_v=backward)
+    assert_allclose(coast.ctw.alongshore_stress(reversed_x), -0.2, rtol=0.02)
+    point = run[["sustr", "svstr", "angle"]].isel(
+        {dim: 36 for dim in run.dims if dim.startswith(("xi", "eta"))}
+    )
+    assert_allclose(coast.ctw.alongshore_stress(point), -0.2, rtol=0.02)
+    with pytest.warns(xctw.FlagWarning, match="direction is not known"):
+        coast.ctw.alongshore_stress(point.drop_vars("angle"))
+
+
+def test_rotate_leaves_it_to_the_user_to_turn_what_is_not_staggered(coast, no_warning):
+    wind = WINDS["x_wind"](coast)
+    with pytest.warns(xctw.FlagWarning, match="count from its x"):
+        assert_allclose(wind.ctw.rotate(0, "a", "b").along, wind.a)
+    angle = roms(rotation=40).angle.variable.copy()
+    angle.dims = ("y", "x")
+    assert_allclose(wind.ctw.rotate(-xr.DataArray(angle), "a", "b").along, WIND.real)
+
+
+def test_mom6s_faces_are_not_placed_by_their_nominal_axes():
+    ds, static = imitations.mom6(imitations.Ocean(position=imitations.turned(30)))
+    sections = ds.ctw.sections(grid=static, **imitations.PLACE)
+    assert_allclose(
+        sections.ctw.alongshore_stress(ds.merge(static)), sections.wind_stress, rtol=0.02
+    )
+
+
+def test_a_range_in_other_units_keeps_the_storms(coast):
+    gusts = xr.DataArray(np.random.default_rng(0).weibull(2, 300) * 9, dims="time")
+    axes = {"time": xr.date_range("2001", periods=300, freq="h"), "lat": [-31, -29], "lon": [9, 11]}
+    wind = xr.Dataset(coords=axes).pipe(lambda ds: ds.assign(v10=gusts + 0 * ds.lat + 0 * ds.lon))
+    wind["u10"] = 0 * wind.v10
+    knots = (wind.v10 * 3600 / 1852).assign_attrs(units="knots", valid_range=[-30.0, 30.0])
+    assert 0.02 < (knots > 30).mean() < 0.2
+    assert_allclose(
+        coast.ctw.alongshore_stress(wind.assign(v10=knots)), coast.ctw.alongshore_stress(wind)
+    )
 
 
 def test_a_current_too_strong_for_its_units_is_left_out():

@@ -18,6 +18,7 @@ _WORDS = (
     (r"[{}\[\]]|\(?i[pt]+s-?(90|68)\)?,?|\s(below|above|positive)\s.*", ""),
     (r"kilograms?", "kg"),
     (r"grams?", "g"),
+    (r"fathoms", "fathom"),
     (r"kilomet(er|re)s?", "km"),
     (r"centimet(er|re)s?", "cm"),
     (r"millimet(er|re)s?", "mm"),
@@ -50,7 +51,16 @@ _WORDS = (
 
 # For each kind of quantity: the factor to SI of every spelling, once `_WORDS` has shortened it.
 _FACTORS: dict[str, dict[str, float]] = {
-    "length": {"m": 1, "gpm": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048},
+    "length": {
+        "m": 1,
+        "gpm": 1,
+        "km": 1e3,
+        "cm": 1e-2,
+        "mm": 1e-3,
+        "ft": 0.3048,
+        "feet": 0.3048,
+        "fathom": 1.8288,
+    },
     "speed": {"ms-1": 1, "cms-1": 1e-2, "mms-1": 1e-3, "knots": 1852 / 3600},
     "frequency": {"s-1": 1, "rads-1": 1},
     "squared frequency": {"s-2": 1, "rad2s-2": 1},

@@ -43,10 +43,12 @@ def record_dims(data: Description) -> list[Hashable]:
 
 
 def main_variables(data: Description) -> list[Hashable]:
-    """Return the variables that hold data, and not flags or bounds, those on most axes first."""
+    """Return the variables that hold data, and not flags or labels, those on most axes first."""
     variables = {name: v for name, v in data.ds.data_vars.variables.items() if is_data(v)}
     aids = {flag for name in variables for flag in data.flags_of(name)}
     aids |= {bounds for name in data.ds.coords for bounds in data.cf.linked(name, "bounds")}
+    aids |= {name for key in ("lon", "lat", "station") for *_, name in data.findings(key)}
+    aids |= {name for name in variables if "quality" in data.labels(data.ds[name])}
     return sorted((n for n in variables if n not in aids), key=lambda n: -variables[n].ndim)
 
 
@@ -200,7 +202,7 @@ def _maps(whole: Description, sample: Description) -> Verdicts:
     for name in [] if _is_own_result(whole) else main_variables(whole)[:1]:
         positions = find_positions(sample, sample.ds[name])
         if positions is not None and min(positions.shape) > 1:
-            yield "plot.panels", True, "maps of any of its fields"
+            yield "plot.panels", True, f"maps of {name} and the like"
 
 
 def _times_of(data: Description, dim: Hashable) -> dict:

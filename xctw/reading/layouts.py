@@ -45,13 +45,13 @@ def with_valid_times(data: Description) -> xr.Dataset:
     ds = data.ds
     leads = [name for name, v in ds.variables.items() if times.is_lead_time(name, v)]
     starts = [name for name, v in ds.variables.items() if times.is_reference_time(v)]
+    if leads and leads[0] in ds.coords and not starts:
+        starts = [name for name in ("init_time", "reference_time") if name in ds.coords]
     if leads and leads[0] in ds.coords and not starts and "time" in ds.coords:
-        starts = ["time"] if "valid_time" in ds.coords or ds[leads[0]].ndim else []
-        if (
-            not starts
-            and ds[leads[0]].values.astype(float)
-            and "time" not in data.cf.standard_names
-        ):
+        lead = ds.variables[leads[0]]
+        if "valid_time" in ds.coords or lead.ndim:
+            starts = ["time"]
+        elif lead.values.astype(float) and "time" not in data.cf.standard_names:
             data.doubt(
                 f"there is a forecast's {leads[0]}, and time was taken as when the values hold (if "
                 f"it is the start, add the {leads[0]} to it; and drop the {leads[0]})"
@@ -109,49 +109,65 @@ def with_time_coordinates(ds: xr.Dataset) -> xr.Dataset:
 def widened(data: Description, *, is_table: bool) -> xr.Dataset:
     """Turn rows of (time, depth), (cast, depth), (time, station) or (lat, lon) into arrays.
 
-    That is done along a dimension whose times repeat, or along the one dimension of a table.
+    That is done along a dimension whose times repeat, or along the one dimension of a table. Casts
+    on (cast, level) may share a time too, but they are arrays already.
     """
     ds = data.ds
     for dim in list(ds.dims):
-        stamps = times.coordinate(ds, dim) if times.is_time(ds, dim) else None
-        repeats = stamps is not None and _series(stamps).duplicated().any()
-        if repeats or (is_table and len(ds.dims) == 1):
-            wide = _widened_along(data, dim, stamps if repeats else None)
+        if any(dim in v.dims and v.ndim > 1 for v in ds.data_vars.variables.values()):
+            continue
+        stamps = _repeated_times(ds, dim)
+        if stamps is not None or (is_table and len(ds.dims) == 1):
+            wide = _widened_along(data, dim, stamps)
             if wide is not None:
                 data.note(f"the rows along {dim} were laid out as {tuple(wide.sizes)}")
                 return wide
     return ds
 
 
+def with_row_labels(data: Description) -> xr.Dataset:
+    """Make coordinates of what tells apart the rows of one time, for a result that keeps rows."""
+    ds = data.ds
+    dims = [dim for dim in ds.dims if _repeated_times(ds, dim) is not None]
+    labels = _varying(data, dims[0], "station", "depth", "lon", "lat") if dims else []
+    return ds.set_coords([label.name for label in labels])
+
+
+def _repeated_times(ds: xr.Dataset, dim: Hashable) -> xr.DataArray | None:
+    stamps = times.coordinate(ds, dim) if times.is_time(ds, dim) else None
+    return stamps if stamps is not None and _series(stamps).duplicated().any() else None
+
+
+def _varying(data: Description, dim: Hashable, *keys: str) -> list[xr.DataArray]:
+    """Return the columns along ``dim`` that may be one of some quantities, and are not constant."""
+    names = dict.fromkeys(name for key in keys for *_, name in data.findings(key))
+    columns = [name for name in names if data.ds.variables[name].dims == (dim,)]
+    return [data.labelled(n) for n in columns if _series(data.ds.variables[n]).nunique() > 1]
+
+
 def _widened_along(
     data: Description, dim: Hashable, stamps: xr.DataArray | None
 ) -> xr.Dataset | None:
     """Return the Dataset with the rows along ``dim`` as arrays, or None if they are one series."""
-
-    def varies(variable: xr.Variable) -> bool:
-        return variable.dims == (dim,) and _series(variable).nunique() > 1
-
-    def column(*keys: str) -> xr.DataArray | None:
-        names = (name for key in keys for *_, name in data.findings(key))
-        return next((data.stored(n) for n in names if varies(data.ds.variables[n])), None)
-
-    time = stamps if stamps is not None and varies(stamps.variable) else None
-    vertical, station = column("depth", "pressure"), column("station")
-    lat, lon = column("lat"), column("lon")
-    if lat is not None and lon is not None and station is None:
-        axes = [c for c in (time, vertical, lat, lon) if c is not None]
-        points = _groups([lat, lon]).max() + 1
-        is_lattice = points > max(_groups([lat]).max(), _groups([lon]).max()) + 1
-        if is_lattice and (grid := _on_axes(data.ds, dim, axes)) is not None:
-            return grid
-    places = [c for c in ([station] if station is not None else [lon, lat]) if c is not None]
-    if vertical is not None:
-        return _as_profiles(data, dim, vertical, time, places)
-    if time is None or not places:
+    time = [stamps] if stamps is not None and _series(stamps).nunique() > 1 else []
+    of_sounding = ("air_height",) if data.has("air_theta") else ()
+    vertical = _varying(data, dim, "depth", "pressure", *of_sounding)[:1]
+    stations = _varying(data, dim, "station")
+    lat, lon = _varying(data, dim, "lat")[:1], _varying(data, dim, "lon")[:1]
+    if lat and lon and not stations:
+        is_lattice = _groups(lat + lon).max() > max(_groups(lat).max(), _groups(lon).max())
+        # A relief's z is no axis, but the value at each point.
+        for axes in (time + vertical, time) if is_lattice else ():
+            if (grid := _on_axes(data.ds, dim, axes + lat + lon)) is not None:
+                return grid
+    places = stations or lon + lat
+    if vertical:
+        return _as_profiles(data, dim, vertical[0], time[0] if time else None, places)
+    if not time or not places:
         return None
     group = _groups(places)
-    name = "station" if station is None else station.name
-    return _on_axes(data.ds, dim, [time], (name, group), _constant_columns(data, dim, group))
+    name = stations[0].name if stations else "station"
+    return _on_axes(data.ds, dim, time, (name, group), _constant_columns(data, dim, group))
 
 
 def _series(column: xr.DataArray | xr.Variable) -> pd.Series:
@@ -186,9 +202,9 @@ def _as_profiles(
 ) -> xr.Dataset | None:
     """Return rows of several profiles as (profile, level), or None if they are of one."""
     ds, depth = data.ds, pd.Series(vertical.values)
-    has_station = bool(places) and data.may_be(places[0].name, "station")
+    has_station = len(places) == 1 and data.may_be(places[0].name, "station")
     timed = [] if time is None else [time]
-    # A ship drifts and its clock runs during a cast, so the coarsest keys that will do are best.
+    # A ship drifts and its clock runs during a cast, so not every key that changes marks a new one.
     for keys in ([*places, *timed], places, timed):
         group = _groups(keys) if keys else np.zeros(1, dtype=np.intp)
         if group.max() < 1:
@@ -202,7 +218,7 @@ def _as_profiles(
     else:
         return None
     constant = [name for name in _constant_columns(data, dim, group) if name != vertical.name]
-    outer: Hashable = places[0].name if has_station and keys is places else "profile"
+    outer: Hashable = "profile"
     if time is not None and time.name in constant and _groups([time]).max() == group.max():
         outer = time.name
         group = np.where(group < 0, -1, pd.factorize(_axis_values(time), sort=True)[0])

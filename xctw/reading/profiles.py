@@ -26,8 +26,9 @@ from xctw.reading.variables.layout import Lacking
 from xctw.reading.variables.tracers import check_range, tracer_kinds
 
 _HEIGHT = re.compile(r"height|altitude|elevation")
-_FROM_BOTTOM = re.compile(r"(above|from) (the )?(sea ?)?(floor|bed|bottom)|\b(hab|mab)\b")
+_FROM_BOTTOM = re.compile(r"(above|from|off) (the )?(sea ?)?(floor|bed|bottom)|\b(hab|mab)\b")
 _LEVEL = re.compile(rf"depth|^z(_|$)|_z$|^[hm]ab$|{_HEIGHT.pattern}")
+_FROM_INSTRUMENT = re.compile(r"(above|below|from) (the )?(sensor|transducer|instrument|adcp)")
 _DEPTH = {"units": "m", "positive": "down"}
 
 
@@ -217,9 +218,13 @@ def _best_vertical(
             return data.stored(name)
     usual = [name for key in ("depth", "pressure") for *_, name in data.findings(key)]
     usual = [name for name in usual if name in candidates]
-    ranges = [name for *_, name in data.findings("range") if name in candidates]
-    if ranges and not usual and (bins := _depths_of_bins(data, variable, ranges[0])) is not None:
-        return bins
+    ranges = [
+        name
+        for name in candidates
+        if data.may_be(name, "range") or _FROM_INSTRUMENT.search(data.labels(ds[name]))
+    ]
+    if ranges and set(usual) <= set(ranges):
+        return _depths_of_bins(data, variable, ranges[0])
     # A depth or a height under a name that is in no list, such as sensor_depth.
     unlisted = [
         name
@@ -239,16 +244,28 @@ def _best_vertical(
     return data.stored(varied[0]) if varied else None
 
 
-def _depths_of_bins(
-    data: Description, variable: xr.DataArray, name: Hashable
-) -> xr.DataArray | None:
-    """Return the depths of an ADCP's bins, if it has a depth: that plus or minus their range."""
+def _sensor_depth(data: Description, dims: set[Hashable]) -> xr.DataArray | None:
+    """Return the depth in m of an instrument, from a variable, its pressure or an attribute."""
+
+    def fits(variable: xr.Variable) -> bool:
+        return set(variable.dims) <= dims and variable.dtype.kind in "fiu"
+
+    for key in ("sensor_depth", "pressure"):
+        if (found := data.find_stored(key, fits)) is not None:
+            values = np.atleast_1d(data.variable(found.name).values)
+            depth = depths(data, xr.DataArray(values, name=found.name, attrs=found.attrs), 45.0)
+            return xr.DataArray(depth.reshape(found.shape), dims=found.dims, name=found.name)
+    for key in ("instrument_depth", "instrument_nominal_depth", "sensor_depth"):
+        if isinstance(stated := data.ds.attrs.get(key), int | float | np.number):
+            return xr.DataArray(float(stated), name=f"the attribute {key}")
+    return None
+
+
+def _depths_of_bins(data: Description, variable: xr.DataArray, name: Hashable) -> xr.DataArray:
+    """Return the depths of an ADCP's bins: its own depth, plus or minus their range."""
     bins = data.stored(name)
-    sensor = data.find(
-        "sensor_depth", lambda v: set(v.dims) <= set(variable.dims) - set(bins.dims[-1:])
-    )
-    if sensor is None:
-        return None
+    others = data.of(data.ds.drop_vars([name, variable.name], errors="ignore"))
+    sensor = _sensor_depth(others, set(variable.dims) - set(bins.dims[-1:]))
     stated = {attribute(bins, "positive")} | {
         str(holder.get(key, "")).lower()
         for holder in (data.ds.attrs, bins.attrs)
@@ -257,6 +274,16 @@ def _depths_of_bins(
     ways = {way for way in ("up", "down") if any(text.startswith(way) for text in stated)}
     if "above" in data.labels(bins):  # a height, which is negative if it looks down
         ways = {"up"}
+    if sensor is None and ways == {"down"}:
+        data.doubt(
+            f"{name} was taken as the depth (if the instrument is deep, assign sensor_depth)"
+        )
+        return bins
+    if sensor is None:
+        raise ValueError(
+            f"{name} is a distance from an instrument whose depth is not known. Give that in m, as "
+            "with .assign(sensor_depth=44)."
+        )
     if len(ways) != 1:
         raise ValueError(
             f"{name} is a distance from an instrument at {sensor.name}, and it is not clear which "
@@ -265,7 +292,7 @@ def _depths_of_bins(
         )
     data.note(f"the instrument is at {sensor.name}, and {name} counts {min(ways)}ward from it")
     distance = to_si(bins, "length").variable * (-1 if ways == {"up"} else 1)
-    depth = abs(to_si(sensor, "length").variable) + distance
+    depth = sensor.variable + distance
     if (depth < 0).sum() > (depth >= 0).sum():
         raise ValueError(
             f"{name} is labelled as upward from {sensor.name}, which puts most of the bins in the "

@@ -51,7 +51,7 @@ def read(
     stacks : bool, default False
         Leave stacked places on their one dimension, for a method that treats each by itself.
     rows : bool, default False
-        Leave a long table as its rows.
+        Leave a long table as its rows, for a method that treats each value by itself.
     """
     described = read_together({role: given, "grid": grid}, names, stacks=stacks, rows=rows)
     return described[role]
@@ -78,14 +78,19 @@ def read_together(
         data = data.of(layouts.unstacked(data, keep_places=stacks))
         data = data.of(layouts.on_common_times(data))
         data = data.of(layouts.with_valid_times(data))
-        if not rows and role != "hydrography":  # casts are sorted by their places, row by row
+        if rows:
+            data = data.of(layouts.with_row_labels(data))
+        elif role != "hydrography":  # its casts are sorted by their places, row by row
             data = data.of(layouts.widened(data, is_table=tables[role]))
         described[role] = data.of(layouts.with_time_coordinates(times.on_one_axis(data.ds)))
     if "grid" in described:
         data, grid = described[first], described.pop("grid")
         named_in_both = {**grid.named, **data.named}
         described[first] = replace(data, ds=with_grid(data, grid), named=named_in_both, faces=faces)
-    return {role: data if stacks else with_degrees(data) for role, data in described.items()}
+    return {
+        role: data if stacks and not rows else with_degrees(data)
+        for role, data in described.items()
+    }
 
 
 def is_lazy(given: object) -> bool:

@@ -286,10 +286,10 @@ def _row(data: Description, key: str, name: Hashable, remark: str) -> list[str]:
         remarks.append(way.get(points, ""))
     if key in MEASURED or key == "values":
         place = place or ("centre" if _is_gridded(data, variable) else "")
-        low, high = valid_range(variable)
-        remarks.append(f"valid from {low:.4g} to {high:.4g}" if high - low < float("inf") else "")
+        valid = valid_range(variable)
+        remarks.append(f"valid from {valid.low:.4g} to {valid.high:.4g}" * valid.is_stated)
         remarks += [f"flagged by {flag}" for flag in data.flags_of(name)]
-        remarks.append("its sign is changed" if data.fact(name).sign < 0 else "")
+        remarks.append("its sign is changed" if data.is_on_the_air(name) else "")
     return [key, str(name), units_of(variable), place, known_by, "; ".join(filter(None, remarks))]
 
 

@@ -86,7 +86,7 @@ class Source:
     def _layered(self) -> Field | None:
         """The field whose levels are taken as the source's."""
         fields = [self.temperature, self.salinity, self._stand_in]
-        current = self.data.find_stored("u", is_data)
+        current = self.data.find_stored("u" if self.data.has("u") else "v", is_data)
         if current is not None and any(is_vertical(self.data, dim) for dim in current.dims):
             with contextlib.suppress(Lacking):
                 fields.append(self.layout.field(current, "speed"))

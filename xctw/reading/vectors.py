@@ -1,27 +1,35 @@
 """Currents, winds and stresses: their components, which way those point, and a wind's height."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
+from xctw.conventions.constants import Array
+from xctw.conventions.labels import units_of
 from xctw.conventions.names import attribute
 from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import in_units_of, si_values, to_si
-from xctw.geometry import sphere
 from xctw.reading.decoding.validity import Conversion
 from xctw.reading.recognition.axes import is_data
 from xctw.reading.recognition.description import Accept, Description, Evidence
 from xctw.reading.recognition.quantities import QUANTITIES
-from xctw.reading.recognition.times import is_time, without_time
+from xctw.reading.recognition.times import without_time
 from xctw.reading.variables.centres import place_on_cell, to_centres
 from xctw.reading.variables.layout import Lacking
-from xctw.reading.variables.pointing import checked_angle, hidden_place, pointing
-from xctw.reading.variables.positions import Positions, find_positions
+from xctw.reading.variables.pointing import (
+    checked_angle,
+    hidden_place,
+    is_stored_backward,
+    pointing,
+    row_angle,
+)
+from xctw.reading.variables.positions import Positions, find_positions, main_field
+from xctw.reading.winds import anemometer_height, from_compass, without_single_levels
 
 STRESS, WIND, COMPASS = ("stress_u", "stress_v"), ("wind_u", "wind_v"), ("wind_speed", "wind_from")
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 # A grid that is turned by less than this, in radians, counts as facing north.
 _UNTURNED = 0.01
 
@@ -34,7 +42,7 @@ class Vector:
     u: xr.DataArray
     v: xr.DataArray
     kind: str  # of unit: "pressure" for a stress, and "speed" for a wind
-    height: float | None = None  # of a wind above the sea, in m, if the Dataset states it
+    height: xr.Variable | None = None  # of a wind above the sea, in m, if the Dataset states it
 
     def positions(self, component: xr.DataArray) -> Positions | None:
         """Return the positions of one component, which may be those of the faces or corners."""
@@ -55,6 +63,12 @@ class Vector:
     def at_same_points(self) -> tuple[xr.DataArray, xr.DataArray, str]:
         """Return the `values` of both at the same points, and which way they point."""
         return at_same_points(self.data, self.values(self.u), self.values(self.v))
+
+    def x_angle(self, component: xr.DataArray, positions: Positions, of_rows: Array) -> Array:
+        """Return the direction of a gridded component's x, given that of the rows as stored."""
+        if positions.on_axes or not self.follows_grid(component):
+            return np.zeros_like(of_rows)
+        return of_rows + (np.pi if is_stored_backward(self.data, positions) else 0)
 
     def follows_grid(self, component: xr.DataArray) -> bool:
         """Tell whether a component on a curved grid is along the grid, or else east or north."""
@@ -104,108 +118,62 @@ def find_vector(
             continue
         if u is None or v is None:
             continue
-        height = None if keys == STRESS else _anemometer_height(data, u)
+        height = None if keys == STRESS else anemometer_height(data, u)
         if keys == COMPASS:
-            data, u, v = _from_compass(data, u, v)
-        u, v = (_without_single_levels(data, one, other) for one, other in ((u, v), (v, u)))
+            data, u, v = from_compass(data, u, v)
+        u, v = (without_single_levels(data, one, other) for one, other in ((u, v), (v, u)))
         return Vector(data, u, v, QUANTITIES[keys[0]].unit, height)
     if lack:
         raise ValueError(f"{lack}.")
     return None
 
 
-def _without_single_levels(
-    data: Description, one: xr.DataArray, other: xr.DataArray
-) -> xr.DataArray:
-    """Drop an axis of one height that a component has to itself, as on PMEL's buoys."""
-    own = [d for d in one.dims if d not in other.dims and not is_time(data.ds, d)]
-    return one.squeeze([dim for dim in own if one.sizes[dim] == 1], drop=True)
-
-
-def _anemometer_height(data: Description, wind: xr.DataArray) -> float | None:
-    """Return the height that the name, an attribute or a coordinate gives a wind."""
-    name = str(wind.name)
-    if match := re.fullmatch(r"(?:[uv]|si|ws)(\d+)[mn]?", data.plain_names[name]):
-        return float(match[1])
-    stated = " ".join(attribute(wind, key) for key in ("sensor_height", "height"))
-    match = re.match(r"\s*(\d+\.?\d*)", stated) or re.search(
-        r"\b(\d+\.?\d*)[ -]?m(etres?|eters?)?\b(?!/| s)", attribute(wind, "long_name")
-    )
-    height = float(match[1]) if match else None
-    for *_, own in data.findings("anemometer") if height is None else []:
-        variable = data.ds[own]
-        if variable.size == 1 and set(variable.dims) <= set(wind.dims):
-            height = data.fact(own).sign * si_values(variable, "length").item()
-            break
-    if height is None or not 0.5 <= height <= 200:
-        return None
-    data.note(f"{name} was measured {height:g} m above the sea")
-    return height
-
-
-def _from_compass(
-    data: Description, speed: xr.DataArray, direction: xr.DataArray
-) -> tuple[Description, xr.DataArray, xr.DataArray]:
-    """Add u and v from a speed and a direction in degrees clockwise from north.
-
-    A wind's direction is the one that it blows from, unless it is said to be the other.
-    """
-    said = f"{data.labels(direction)} {attribute(direction, 'comment')}"
-    says_toward = re.search(r"toward|\bto direction|(blows|blowing|going) to\b|oceanographic", said)
-    says_from = re.search(r"(?<!clockwise )\bfrom\b(?! (true |magnetic )?north)", said)
-    if says_toward and says_from:
-        raise ValueError(
-            f"the labels of {direction.name} say both from and toward. Keep one, as with "
-            '.drop_attrs().assign_attrs(standard_name="wind_to_direction").'
-        )
-    is_toward = bool(says_toward) or (
-        not says_from and data.fact(direction.name).points == "toward"
-    )
-    data.note(
-        f"{direction.name} is the direction that the wind blows {'toward' if is_toward else 'from'}"
-    )
-    if "magnetic" in said:
-        data.doubt(f"{direction.name} seems to be from magnetic north (add the declination)")
-    if direction.dtype.kind in "OUT":
-        degrees = {point: 22.5 * k for k, point in enumerate(_POINTS.split())}
-        values = [degrees.get(str(one).strip().upper(), np.nan) for one in direction.values.flat]
-        bearing = direction.copy(data=np.reshape(values, direction.shape)).drop_attrs(deep=False)
-    else:
-        bearing = data.variable(direction.name)
-    speed = data.variable(speed.name)
-    speed, bearing = (
-        _without_single_levels(data, *p) for p in ((speed, bearing), (bearing, speed))
-    )
-    if set(speed.dims) != set(bearing.dims):
-        raise ValueError(f"{speed.name} and {direction.name} must be at the same points.")
-    speed, bearing = to_si(speed, "speed"), to_si(bearing, "bearing")
-    # Buoys write −9.9, −99.9 or 999 for what is missing. Valid bearings lie from −180 to 360°.
-    is_bearing = (abs(bearing - 90) <= 270) & (abs(bearing + 99.9) > 1e-4)
-    angle = (np.pi / 180 * bearing.where(is_bearing)).where(
-        speed != 0, 0
-    )  # a calm has no direction
-    speed = speed.where((speed >= 0) & (speed < FASTEST_WIND)) * (1 if is_toward else -1)
-    components = {"eastward_wind": speed * np.sin(angle), "northward_wind": speed * np.cos(angle)}
-    data = data.of(data.ds.assign({name: c.variable for name, c in components.items()}))
-    return data, data.ds["eastward_wind"], data.ds["northward_wind"]
-
-
 def with_positions(vector: Vector) -> Vector:
-    """Move to the cells' centres a staggered vector whose faces have no positions of their own."""
-    data, moved = vector.data, {}
-    for component in (vector.u, vector.v):
-        positions = vector.positions(component)
-        if (positions is None or None in positions.plane) and place_on_cell(data, component):
-            lazy = component if component.chunks else component.chunk("auto")
-            centred = to_centres(data, lazy, zero_is_land=True)
-            axis = "x" if component is vector.u else "y"
-            moved[component.name] = centred.variable.copy(deep=False)
-            moved[component.name].attrs = {**component.attrs, "long_name": f"along {axis}"}
-            moved[component.name].attrs.pop("standard_name", None)
-    if not moved:
+    """Return a vector that can be interpolated by its positions, and whose directions are known.
+
+    A staggered one whose faces have no true positions goes to the cells' centres. One that follows
+    a grid, but has been cut to a point or a line, is turned to east and north.
+    """
+    data, positions = vector.data, vector.positions(vector.u)
+    is_gridded = positions is not None and min(positions.shape) > 1
+    centres = find_positions(data, main) if (main := main_field(data)) is not None else None
+    # Beside a curved grid's true positions, the axes of its faces are only nominal.
+    is_nominal = positions and positions.on_axes and centres and not centres.on_axes
+    components = [vector.u, vector.v]
+    if all(place_on_cell(data, c) for c in components) and (not is_gridded or is_nominal):
+        lazy = (c if c.chunks else c.chunk("auto") for c in components)
+        moved = [to_centres(data, c, zero_is_land=True) for c in lazy]
+        return _replaced(vector, moved, ("x", "y"))
+    if is_gridded or pointing(data, vector.u.name) != "grid":
         return vector
-    data = data.of(data.ds.drop_vars(list(moved)).assign(moved))
-    return Vector(data, data.ds[vector.u.name], data.ds[vector.v.name], vector.kind, vector.height)
+    u, v = map(vector.values, components)
+    angle = _grid_angle(data, u) if set(u.dims) == set(v.dims) else None
+    if angle is not None:
+        return _replaced(vector, _turned(u, in_units_of(v, u), angle), ("eastward", "northward"))
+    data.doubt(
+        f"{vector.u.name} lies along a grid whose direction is not known, and was taken as "
+        "eastward (keep the grid's angle, or pass the whole grid)"
+    )
+    return vector
+
+
+def _replaced(vector: Vector, components: Sequence[xr.DataArray], ways: tuple[str, str]) -> Vector:
+    """Return a vector with other components, whose new names say which way they point."""
+    units = [units_of(one) for one in (vector.u, vector.u if ways[0] == "eastward" else vector.v)]
+    sign = -1 if ways[0] == "x" and vector.data.is_on_the_air(vector.u.name) else 1
+    added = {
+        f"{way} {vector.u.name}": (one.dims, sign * one.data, {"units": text})
+        for way, one, text in zip(ways, components, units, strict=True)
+    }
+    data = vector.data.of(vector.data.ds.assign(added))
+    u, v = (data.ds[name] for name in added)
+    return replace(vector, data=data, u=u, v=v)
+
+
+def _turned(u: xr.DataArray, v: xr.DataArray, angle: xr.Variable) -> list[xr.DataArray]:
+    """Return east and north, from components along axes that are turned anticlockwise."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return [u * cos - v * sin, v * cos + u * sin]
 
 
 def at_same_points(
@@ -225,33 +193,39 @@ def at_same_points(
     return u, v, points
 
 
-def east_and_north(data: Description, u: str, v: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return two variables in the units of the first, turned from the grid if they follow it."""
+def east_and_north(
+    data: Description, u: str, v: str, turn: xr.DataArray | None = None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return two variables at the same points, in the units of the first.
+
+    Staggered ones are turned from their grid too. Others are the user's to turn, and earn a doubt
+    if they follow a grid, unless the ``turn`` that the user asks for varies as the grid's does.
+    """
     first, second = data.variable(u), data.variable(v)
     second = in_units_of(second, first).rename(v)
-    was_staggered = set(first.dims) != set(second.dims)
+    is_staggered = set(first.dims) != set(second.dims)
     first, second, points = at_same_points(data, first.astype(float), second.astype(float))
-    angle = _grid_angle(data, first) if points == "grid" else None
+    angle = _grid_angle(data, first) if points == "grid" or hidden_place(data, u) else None
     if angle is None or not (abs(angle) > _UNTURNED).any():
         return first, second
-    if not was_staggered:
+    if is_staggered:
+        first, second = _turned(first, second, angle)
+    elif turn is None or not set(turn.dims) >= set(angle.dims):
         data.doubt(
-            f"{u} and {v} are labelled as along the grid, and were first turned to east and north "
-            "(if they point so already, say so in their standard names)"
+            f"{u} and {v} lie along a grid that is turned, so directions count from its x and not "
+            "from east (turn them first, with .ctw.rotate(-angle) and the grid's angle)"
         )
-    cos, sin = np.cos(angle), np.sin(angle)
-    return first * cos - second * sin, second * cos + first * sin
+    return first, second
 
 
 def _grid_angle(data: Description, field: xr.DataArray) -> xr.Variable | None:
     """Return the direction of the grid's x, anticlockwise from east, at the points of ``field``."""
     positions, of_rows = find_positions(data, field), None
-    if positions is not None and positions.on_axes:
-        return None
     if positions is not None and min(positions.shape) > 1:
-        points = sphere.to_vectors(*positions.degrees())
-        rows = sphere.angle_from_east(points, np.gradient(points, axis=1))
-        of_rows = xr.Variable(positions.plane, rows)
+        if positions.on_axes:
+            return None
+        turn = np.pi if is_stored_backward(data, positions) else 0
+        of_rows = xr.Variable(positions.plane, row_angle(positions) + turn)
     stated = data.find("angle", lambda angle: set(angle.dims) <= set(field.dims))
     if stated is None:
         return of_rows

@@ -28,8 +28,8 @@ def principal_axes(ds: xr.Dataset, u: str = "u", v: str = "v") -> xr.Dataset:
     Parameters
     ----------
     u, v : str
-        The names of the eastward and the northward component. A model's components along a curved
-        grid are first moved to the cells' centres and turned.
+        The names of the eastward and the northward component. A model's staggered components are
+        first moved to the cells' centres, and turned to east and north.
 
     Returns
     -------
@@ -92,8 +92,8 @@ def rotate(ds: xr.Dataset, angle: float | xr.DataArray, u: str = "u", v: str = "
         The direction in **radians anticlockwise from east**, such as that of ``principal_axes`` or
         of a section. A DataArray may have other ``units``.
     u, v : str
-        The names of the eastward and the northward component. A model's components along a curved
-        grid are first moved to the cells' centres and turned.
+        The names of the eastward and the northward component. A model's staggered components are
+        first moved to the cells' centres, and turned to east and north.
 
     Returns
     -------
@@ -109,8 +109,9 @@ def rotate(ds: xr.Dataset, angle: float | xr.DataArray, u: str = "u", v: str = "
     >>> round(turned.along.item(), 3), round(turned.across.item(), 3)
     (0.4, -0.3)
     """
-    east, north, units = components(ds, u, v)
-    theta = select_at_sections(to_si(xr.DataArray(angle, name="angle"), "angle"), east)
+    theta = to_si(xr.DataArray(angle, name="angle"), "angle")
+    east, north, units = components(ds, u, v, turn=theta)
+    theta = select_at_sections(theta, east)
     theta = theta.reset_coords(drop=True).compute()
     if (abs(theta) > 2.001 * np.pi).any() or theta.isnull().all():
         raise ValueError(
@@ -131,9 +132,14 @@ def rotate(ds: xr.Dataset, angle: float | xr.DataArray, u: str = "u", v: str = "
     return xr.Dataset(variables, along.coords, result_attrs("rotated components"))
 
 
-def components(ds: xr.Dataset, u: str, v: str) -> tuple[xr.DataArray, xr.DataArray, str]:
-    """Return two variables as east and north in the units of the first, and those units."""
-    data = read(ds, stacks=True)
+def components(
+    ds: xr.Dataset, u: str, v: str, turn: xr.DataArray | None = None
+) -> tuple[xr.DataArray, xr.DataArray, str]:
+    """Return two variables as east and north in the units of the first, and those units.
+
+    With an angle to ``turn`` them by, each value stands alone, so a table keeps its rows.
+    """
+    data = read(ds, stacks=True, rows=turn is not None)
     u, v = variables_of(data, (u, v), "Name the two components with u= and v=.")
     units = units_of(data.stored(u), "m s-1" if units_of(data.stored(v)) else "1")
-    return *east_and_north(data, u, v), units
+    return *east_and_north(data, u, v, turn), units

@@ -71,9 +71,7 @@ def grid_to_sections(
     weight_sum = np.isfinite(records).astype(float) @ weights.T
     result = np.nan_to_num(records) @ weights.T / np.where(weight_sum > 1e-9, weight_sum, np.nan)
     variable = xr.Variable((*dims, "section"), result.reshape(*values.shape[:-1], -1))
-    if positions.on_axes or not vector.follows_grid(component):
-        return variable, np.zeros(len(points))
-    return variable, sphere.angle_from_east(points, along_i)
+    return variable, vector.x_angle(component, positions, sphere.angle_from_east(points, along_i))
 
 
 def _locate(points: Array, positions: Positions, name: Hashable) -> tuple[Window, Array, Array]:

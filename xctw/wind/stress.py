@@ -13,6 +13,7 @@ Outside that range we hold C at the nearer end's value. The surface current is n
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -92,18 +93,18 @@ def wind_stress(
     if not 0.5 <= height <= 200:
         raise ValueError(f"height must be from 0.5 to 200 m, not {height:g}.")
     stress_per_wind(np.zeros(1), drag_coefficient)  # checks it now, even if the wind is lazy
-    data = read(wind, names=names, stacks=True)
+    data = read(wind, names=names, stacks=True, rows=True)
     vector = find_vector(data, (WIND, COMPASS), lambda v: v.dtype.kind in "fiu")
     if vector is None:
         raise ValueError(data.not_found("wind_v" if data.has("wind_u") else "wind_u"))
     u, v, points = vector.at_same_points()
     scale = to_10_m(vector.height if is_default else height)
-    u, v = scale * to_si(u, "speed"), scale * to_si(v, "speed")
+    u, v = to_si(u, "speed") * scale, to_si(v, "speed") * scale
     warn_notes("wind_stress", averaging_notes(u))
     speed = (u**2 + v**2) ** 0.5
     factor = xr.apply_ufunc(  # ρₐ C |U|
         stress_per_wind,
-        speed.where(speed < scale * FASTEST_WIND),
+        speed.where(speed / scale < FASTEST_WIND),
         kwargs={"drag_coefficient": drag_coefficient},
         dask="parallelized",
         output_dtypes=[float],
@@ -129,12 +130,12 @@ def averaging_notes(wind: xr.DataArray) -> list[str]:
     return [note] if step > _LONGEST_STEP or "month" in wind.dims else []
 
 
-def to_10_m(height: float | None) -> float:
+def to_10_m(height: Any) -> Any:
     """Return the factor that takes a wind at ``height`` (m) to 10 m.
 
     In neutral air the wind at the height z grows as log(z / z₀), with z₀ the roughness length.
     """
-    return float(np.log(10 / _ROUGHNESS) / np.log((height or 10) / _ROUGHNESS))
+    return 1.0 if height is None else np.log(10 / _ROUGHNESS) / np.log(height / _ROUGHNESS)
 
 
 def stress_per_wind(speed: Array, drag_coefficient: float | None) -> Array:

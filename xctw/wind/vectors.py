@@ -92,9 +92,8 @@ def stress_from_components(
     alongshore = u.values * np.cos(angle) + v.values * np.sin(angle)
     magnitude = (u.values**2 + v.values**2) ** 0.5
     if vector.kind == "speed":  # a wind, which the drag law turns into a stress
-        scale = to_10_m(vector.height)
-        factor = stress_per_wind(scale * magnitude.values, drag_coefficient)
-        alongshore = scale * alongshore * magnitude.copy(data=factor)
+        factor = stress_per_wind(magnitude.values, drag_coefficient)
+        alongshore = alongshore * magnitude.copy(data=factor)
         notes += averaging_notes(u.source)
     else:
         check_stress(magnitude)
@@ -114,7 +113,7 @@ def _component_at_sections(
     positions = vector.positions(component)
     is_gridded = positions is not None and min(positions.shape) > 1
     # Only the cells near the coast are read from a grid.
-    source = component if is_gridded else vector.values(component)
+    source = component if is_gridded else _series_in_si(vector, component)
     if is_steady:
         source = steady_in_time(source)
     else:
@@ -123,14 +122,21 @@ def _component_at_sections(
     if positions is not None and is_gridded:
         values, x_angle = grid_to_sections(vector, source, positions, coast, offshore)
         values.dims = (*values.dims[:-1], dim)
+        values = values * float(np.mean(to_10_m(vector.height)))
         # Sections with no sea cell in reach take their values from the sections on either side.
         index = np.arange(sections, dtype=float)
         values, filled = interpolate_along_coast(
             values, str(component.name), from_dim=dim, to_dim=dim, sources=index, targets=index
         )
         return _ComponentAtSections(source, values, filled, x_angle)
-    places = {} if positions is None else {p.name: p for p in (positions.x, positions.y)}
-    series = to_si(source.assign_coords(places), vector.kind)
-    fill_limit = FASTEST_WIND if vector.kind == "speed" else 1e9
-    values, filled = stations_to_sections(coast, dim, series.where(abs(series) < fill_limit), notes)
+    places = {} if positions is None else {p.name: p.variable for p in (positions.x, positions.y)}
+    values, filled = stations_to_sections(coast, dim, source.assign_coords(places), notes)
     return _ComponentAtSections(source, values, filled, x_angle=np.zeros(sections))
+
+
+def _series_in_si(vector: Vector, component: xr.DataArray) -> xr.DataArray:
+    """Return the whole of a component in SI, and at 10 m if it is a wind."""
+    series = to_si(vector.values(component), vector.kind)
+    if vector.kind != "speed":
+        return series
+    return (series.where(abs(series) < FASTEST_WIND) * to_10_m(vector.height)).rename(series.name)

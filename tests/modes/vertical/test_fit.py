@@ -113,6 +113,6 @@ def test_heights_above_the_bottom_and_fill_values():
     with pytest.raises(ValueError, match="height above the bottom"):
         mooring().assign_coords(z=above).ctw.dynamic_modes(1, fit="v")
     ds = mooring()
-    ds.v.values[3, 1] = -9.99
+    ds.v.values[3, 1] = -8.88
     with pytest.warns(FlagWarning, match="count as gaps"):
         np.testing.assert_allclose(ds.ctw.dynamic_modes(2, fit="v").amplitude, PLANTED, atol=1e-9)

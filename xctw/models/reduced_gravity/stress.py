@@ -16,7 +16,7 @@ from xctw.models.c_grid.sampling import GridInterpolator, drop_inherited_units
 from xctw.reading.reader import read
 from xctw.reading.recognition import times
 from xctw.reading.recognition.times import read_clock
-from xctw.reading.vectors import COMPASS, WIND, find_vector
+from xctw.reading.vectors import COMPASS, STRESS, WIND, find_vector
 from xctw.wind.stress import wind_stress
 from xctw.wind.vectors import check_stress
 
@@ -133,7 +133,8 @@ def _split_components(wind: object, role: str) -> list[tuple[int, xr.DataArray]]
             "For a uniform stress, use xctw.models.steady_wind."
         )
     data = read(wind, role)
-    if not data.has("stress_u") and find_vector(data, (WIND, COMPASS), lambda v: True):
+    vector = find_vector(data, (STRESS, WIND, COMPASS), lambda v: True)
+    if vector is not None and vector.kind == "speed":
         data = read(wind_stress(data.ds), role)
     ds = data.ds
     found = {U: data.find("stress_u"), V: data.find("stress_v")}

@@ -14,14 +14,21 @@ import pandas as pd
 import xarray as xr
 
 from xctw.conventions.names import attribute
-from xctw.reading.decoding.tables import split_heading
+from xctw.reading.decoding.headings import split_heading
 
-_ENDING = re.compile(r"_?(qc|qc_flags?|qc_agg|qf|quality(_control|_flags?)?|(wod)?flags?|flag_w)")
-_GOOD = re.compile(r"good|accept|pass|best|^ok$|^valid")
-_BAD = re.compile(r"bad|fail|suspect|question|doubt|missing|reject|invalid|unaccept|not_good")
-# Values that nobody has checked, or that somebody has mended, are kept.
+_ENDING = re.compile(
+    r"_?((seadatanet_)?qc|qc_flags?|qc_agg|qf|quality(_control|_flags?)?|(wod)?flags?|flag_w"
+    r"|qartod_(rollup|agg|flag|results))"
+)
+_GOOD = re.compile(r"good|accept|pass|best|^ok$|^valid|(^|_)correct($|_)|^not?_(bad|fail|suspect)")
+_BAD = re.compile(
+    r"^(?!not?_(bad|fail|suspect)).*"
+    r"(bad|fail|suspect|question|doubt|missing|reject|invalid|unaccept|not_good|erroneous|wrong)"
+)
+# Values that nobody has checked, or that somebody has mended or averaged, are kept.
 _KEPT = re.compile(
-    r"no_?q|not?_(eval|check|used|calib)|unknown|interpol|chang|estim|nominal|adjust"
+    r"no_?q|not?_(eval|check|used|calib)|unknown|interpol|chang|estim|nominal|adjust|averag|mean"
+    r"|replicate|derived|despiked"
 )
 _REJECTED = (3, 4, 9)
 _EAGER_VALUES = 20_000_000
@@ -34,7 +41,11 @@ def flags_of(ds: xr.Dataset, name: Hashable, linked: Sequence[Hashable]) -> list
     for other in dict.fromkeys([*linked, *named_after]):
         flag = ds.variables[other]
         labels = f"{other} {flag.attrs.get('long_name')} {flag.attrs.get('standard_name')}"
-        says_so = other in named_after or re.search(r"quality|qc", labels.lower())
+        # A list of the tests that were run is linked in the same way, and is no verdict.
+        says_so = other in named_after or (
+            re.search(r"quality|qc", labels.lower())
+            and not re.search(r"executed|results|tests", labels.lower())
+        )
         if set(flag.dims) <= set(ds.variables[name].dims) and (says_so or _meanings(flag)):
             flags.append(other)
     return flags
@@ -88,7 +99,7 @@ def _is_named_after(flag: Hashable, name: Hashable) -> bool:
     ours, theirs = split_heading(name)[0], split_heading(flag)[0]
     if theirs.startswith(ours) and _ENDING.fullmatch(theirs[len(ours) :]):
         return bool(ours)
-    return theirs in (f"qc_{ours}", f"flag_{ours}")
+    return theirs in (f"qc_{ours}", f"flag_{ours}", f"qartod_{ours}_primary_flag")
 
 
 def _meanings(flag: xr.Variable) -> list[str]:
@@ -114,7 +125,8 @@ def _as_numbers(flags: np.ndarray) -> np.ndarray:
         return flags.astype(float)
     index, distinct = pd.factorize(flags.ravel().astype(object))
     text = [one.decode("latin-1") if isinstance(one, bytes) else one for one in distinct]
-    numbers = pd.to_numeric(pd.Series([*text, None], dtype=object), errors="coerce")
+    verdicts = [4 if _BAD.search(str(one).lower()) else one for one in text]  # some are words
+    numbers = pd.to_numeric(pd.Series([*verdicts, None], dtype=object), errors="coerce")
     return numbers.to_numpy(float)[index].reshape(flags.shape)
 
 
@@ -122,6 +134,8 @@ def _rejected_by_meaning(codes: xr.DataArray, flag: xr.Variable, words: list[str
     """Reject what is called bad, and on a scale that has a good value all that is not that."""
     attrs: dict = {key: _codes(flag, key) for key in ("flag_values", "flag_masks")}
     attrs = {key: np.array(value) for key, value in attrs.items() if len(value) == len(words)}
+    if flag.dtype.kind not in "fiub" and min(attrs.get("flag_values", [0])) >= ord("0"):
+        codes = codes + ord("0")  # SeaDataNet lists the characters' codes
     is_scale = "flag_masks" not in attrs and any(_GOOD.search(word) for word in words)
     # Some scales use one word twice, so the meanings are numbered.
     bad = [

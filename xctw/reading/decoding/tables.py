@@ -1,4 +1,4 @@
-"""Tables as people save them and pandas reads them: headings with units, and numbers left as text.
+"""Tables as people save them and pandas reads them: units, and numbers and dates left as text.
 
 What has one reading is mended. What has two, as "1,250" has, becomes a fault of its column, which
 is an error only if that column is used.
@@ -6,53 +6,41 @@ is an error only if that column is used.
 
 import re
 from collections.abc import Hashable
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xctw.conventions.units import is_known_unit
+from xctw.reading.decoding.headings import split_heading
 
 Faults = dict[Hashable, str]
 
-_BRACKETS = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|,\s*([^,]+))\s*")
-# Units that people join to a name, as in depth_m, where they cannot write a slash.
-_ENDINGS = {unit: unit for unit in ("m", "cm", "mm", "km", "ft", "feet", "dbar", "psu", "knots")}
-_ENDINGS |= {"kt": "knots", "kts": "knots", "kn": "knots", "mph": "mph", "db": "dbar"}
-_ENDINGS |= {"kmh": "km/h", "kph": "km/h", "ms": "m/s", "mps": "m/s", "cms": "cm/s"}
-_ENDINGS |= {"degc": "degC", "c": "degC", "degf": "degF", "deg": "degrees"}
-_WITH_ENDING = re.compile(
-    rf"(.*(?:depth|pres|temp|sal|wind|level|height|spe?e?d).*)_({'|'.join(_ENDINGS)})"
-)
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 # A number in each of the two styles, which may have its thousands grouped.
 _WITH_POINT = rf"{_PLAIN}|[+-]?[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d*)?"
 _WITH_COMMA = r"[+-]?(?:\d+,?\d*|,\d+)(?:[eE][+-]?\d+)?|[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
+_NO_VALUE = ("", "MM", "M", "NA", "N/A", "n/a", "NaN", "None", "null", "missing", "-", "--", "?")
 _DATE_PARTS = {
     "year": "year yyyy #yy yy",
     "month": "month mo",
     "day": "day dd",
     "hour": "hour hh hr",
-    "minute": "minute min mn",
+    "minute": "minute mn",
+    "second": "second ss",
 }
-
-
-@lru_cache(4096)
-def split_heading(heading: Hashable) -> tuple[str, str]:
-    """Return a variable's name in lower case with underscores, and any units that it includes."""
-    name, units = str(heading).strip("\ufeff \t\xa0\"'"), ""
-    if match := _BRACKETS.fullmatch(name):
-        # Of several remarks, as in [ITS-90, deg C], the units come last.
-        name, units = match[1], (match[2] or match[3] or "").split(",")[-1].strip()
-    name = re.sub(r"\s+", "_", name.lower())
-    if not units and (match := _WITH_ENDING.fullmatch(name)):
-        name, units = match[1], _ENDINGS[match[2]]
-    return name, units
 
 
 def from_pandas(table: pd.DataFrame) -> xr.Dataset:
     """Return a DataFrame as a Dataset, with text as plain objects."""
+    if isinstance(table.columns, pd.MultiIndex):  # a row of names, and one of units
+        units = [str(heading[-1]) for heading in table.columns]
+        units = [
+            "" if text.startswith("Unnamed: ") else f" ({text.strip('()[]')})" for text in units
+        ]
+        table = table.set_axis(
+            [f"{n[0]}{u}" for n, u in zip(table.columns, units, strict=True)], axis=1
+        )
     _check_header([*table.columns, *table.index.names], has_extra_fields=_has_extra_fields(table))
     if table.empty:
         raise ValueError("the table has no rows. Check the file, and any selection.")
@@ -120,12 +108,10 @@ def tidy(ds: xr.Dataset, *, is_table: bool) -> tuple[xr.Dataset, Faults]:
     usual = {(True, False): "comma", (False, True): "point"}.get(
         (has_decimal_comma, has_decimal_point), ""
     )
-    has_units_row = len(text) > 1 and not any(
-        re.fullmatch(f"{_WITH_POINT}|{_WITH_COMMA}", column[0]) for column in text.values()
-    )
+    units_row = _row_of_units(list(text.values()))
     for name, column in text.items():
         variable = ds.variables[name]
-        if (read := _numbers(name, column, usual, has_units_row)) is not None:
+        if (read := _numbers(name, column, usual, units_row)) is not None:
             numbers, attrs, fault = read
             ds = ds.assign({name: (variable.dims, numbers, attrs | variable.attrs)})
             faults |= {name: fault} if fault else {}
@@ -152,6 +138,21 @@ def _as_text(values: np.ndarray) -> pd.Series:
     return text.str.replace("−", "-")
 
 
+def _row_of_units(columns: list[pd.Series]) -> int | None:
+    """Return the first row that is not empty, if it has words in several columns and no number."""
+    for row in range(min(3, *map(len, columns)) if len({*map(len, columns)}) == 1 else 0):
+        cells = [column[row] for column in columns if column[row] not in _NO_VALUE]
+        if cells:
+            has_number = any(re.fullmatch(f"{_WITH_POINT}|{_WITH_COMMA}", cell) for cell in cells)
+            is_units = len(cells) > 1 or is_known_unit(cells[0].strip("()[]#"))
+            return (
+                row
+                if is_units and not has_number and not re.search(r"\d[-/:]\d", cells[0])
+                else None
+            )
+    return None
+
+
 def _style(text: pd.Series) -> str:
     """Return "point" or "comma" if some numbers can be read with that decimal mark alone."""
     point, comma = text.str.fullmatch(_WITH_POINT), text.str.fullmatch(_WITH_COMMA)
@@ -160,7 +161,7 @@ def _style(text: pd.Series) -> str:
 
 
 def _numbers(
-    name: Hashable, text: pd.Series, usual: str, has_units_row: bool
+    name: Hashable, text: pd.Series, usual: str, units_row: int | None
 ) -> tuple[np.ndarray, dict, str] | None:
     """Return a column as numbers, the units in its first row, and any fault; or None if it is text.
 
@@ -170,10 +171,11 @@ def _numbers(
     has_digits = text.str.contains(r"\d")
     if not is_number.any() or is_number.sum() < has_digits.sum() / 2:
         return None
-    attrs, first = {}, text.iloc[0].strip("()[]#")
-    if not is_number.iloc[0] and (is_known_unit(first) or has_units_row):
-        attrs = {"units": first} if is_known_unit(first) else {}
-        has_digits.iloc[0] = False
+    attrs = {}
+    if units_row is not None:
+        units = text[units_row].strip("()[]#")
+        attrs = {} if units in _NO_VALUE else {"units": units}
+        has_digits[units_row] = False
     style, fault = _style(text), ""
     marked = text[is_number & text.str.contains("[.,]")]
     if (strays := text[has_digits & ~is_number]).size:
@@ -231,19 +233,38 @@ def _with_joined_dates(ds: xr.Dataset) -> xr.Dataset:
     (dim,) = ds.dims
     columns = {split_heading(name)[0]: name for name, v in ds.data_vars.items() if v.ndim}
     if "date" in columns and (hour := columns.get("time") or columns.get("hour")):
-        date, clock = (_as_text(ds[name].values) for name in (columns["date"], hour))
-        if clock.str.fullmatch(r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?|").all():
-            stamps = (date.str.removesuffix(" 00:00:00") + " " + clock).to_numpy(object)
+        clock = _clock_times(ds[hour].values)
+        if clock is not None:
+            date = _as_text(ds[columns["date"]].values).str.removesuffix(" 00:00:00")
+            stamps = (date + " " + clock).to_numpy(object)
             return ds.drop_vars([columns["date"], hour]).assign_coords(time=(dim, stamps))
-    # Buoys' tables have MM for the month and mm for the minute.
-    parts = {
-        part: ds[name].values for part, name in (("month", "MM"), ("minute", "mm")) if name in ds
-    }
+    parts = {}
     for part, names in _DATE_PARTS.items():
         if spelt := [name for name in names.split() if name in columns]:
             parts[part] = ds[columns[spelt[0]]].values
+    if "MM" in ds:  # NDBC's tables have MM for the month and mm for the minute
+        parts |= {
+            p: ds[name].values for p, name in (("month", "MM"), ("minute", "mm")) if name in ds
+        }
     has_dates = "time" in columns or any(v.dtype.kind == "M" for v in ds.variables.values())
-    if has_dates or not {"year", "month", "day"} <= set(parts) or np.nanmin(parts["year"]) < 100:
+    is_complete = {"year", "month", "day"} <= set(parts)
+    if has_dates or not is_complete or any(v.dtype.kind not in "fiu" for v in parts.values()):
         return ds
+    if not np.nanmin(parts["year"]) >= 100:
+        return ds
+    if "hour" in parts and np.nanmax(parts["hour"]) > 24:  # written as HHMM
+        parts["hour"], parts["minute"] = np.divmod(parts["hour"], 100)
     dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
-    return ds.assign_coords(time=(dim, dates.to_numpy())).isel({dim: dates.notna().to_numpy()})
+    has_year = np.isfinite(parts["year"])
+    return ds.assign_coords(time=(dim, dates.to_numpy())).isel({dim: has_year})
+
+
+def _clock_times(values: np.ndarray) -> pd.Series | None:
+    """Return a column of times of day as text, or None if it holds something else."""
+    if values.dtype.kind in "fiu":
+        if not ((values % 1 == 0) & (values >= 0) & (values < 2400)).all():
+            return None
+        hhmm = values.astype(int) * (100 if values.max() < 24 else 1)
+        return pd.Series([f"{one // 100:02}:{one % 100:02}" for one in hhmm])
+    text = _as_text(values)
+    return text if text.str.fullmatch(r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?|").all() else None

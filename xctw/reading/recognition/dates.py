@@ -12,7 +12,9 @@ import xarray as xr
 
 from xctw.conventions.clock import Clock, seconds_in
 from xctw.conventions.constants import Array, Index
+from xctw.conventions.flags import doubt
 from xctw.conventions.names import attribute
+from xctw.reading.decoding.headings import split_heading
 
 _DAYS = {"sec": 1 / 86400, "min": 1 / 1440, "hou": 1 / 24, "day": 1.0}
 _WRITTEN_DATE = re.compile(
@@ -45,6 +47,12 @@ def _parsed(name: Hashable, values: np.ndarray) -> np.ndarray:
     day_first = False
     if len(parts):
         first, second = parts[0].astype(int), parts[2].astype(int)
+        last = parts[3].astype(int)
+        if last.max() < 100 and last.nunique() > max(first.nunique(), 2):
+            raise ValueError(
+                f"{name} holds dates such as {text[parts.index[-1]]!r}, whose year may come first. "
+                "Convert them, as with pd.to_datetime(..., yearfirst=True)."
+            )
         day_first = bool((first > 12).any() or (parts[1] == ".").all())
         month_first = bool((second > 12).any())
         if day_first == month_first and (first != second).any():
@@ -70,12 +78,19 @@ def _parsed(name: Hashable, values: np.ndarray) -> np.ndarray:
 
 
 def as_plain_times(times: xr.DataArray) -> xr.Variable:
-    """Return ``times`` as they are, unless they are dates as text or in a time zone."""
+    """Return ``times`` as they are, unless they are text or in a time zone: then in UTC."""
     if isinstance(times.dtype, pd.DatetimeTZDtype):
         return xr.Variable(times.dims, pd.DatetimeIndex(times.data).tz_convert(None))
-    if are_written_dates(times.variable):
-        return xr.Variable(times.dims, _parsed(times.name, times.values))
-    return times.variable.to_base_variable()
+    stamps = times.variable.to_base_variable()
+    if are_written_dates(stamps):
+        stamps = xr.Variable(times.dims, _parsed(times.name, times.values))
+    zone = split_heading(times.name)[1] if stamps.dtype.kind == "M" else ""
+    if offset := re.fullmatch(r"(?:UTC|GMT) ?([+−-]) ?(\d\d?)(?::?(\d\d))?", zone, re.IGNORECASE):
+        minutes = (60 * int(offset[2]) + int(offset[3] or 0)) * (1 if offset[1] == "+" else -1)
+        return stamps - np.timedelta64(minutes, "m")
+    if re.fullmatch(r"(?!UTC|GMT)[A-Z]{1,3}[SD]?T|(?i:local.*)", zone):
+        doubt(f"{times.name} is not in UTC, and was taken as if it were (convert it)")
+    return stamps
 
 
 def bare(times: xr.DataArray) -> xr.Variable:

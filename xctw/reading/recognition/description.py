@@ -17,7 +17,7 @@ from xctw.conventions.flags import doubt
 from xctw.conventions.names import attribute, contents
 from xctw.conventions.units import is_unit_of
 from xctw.reading.decoding import quality, validity
-from xctw.reading.decoding.tables import split_heading
+from xctw.reading.decoding.headings import split_heading
 from xctw.reading.recognition.cf import CFLabels
 from xctw.reading.recognition.dates import are_written_dates
 from xctw.reading.recognition.producers import Fact, Producer, known_producers, producers_of
@@ -151,7 +151,7 @@ class Description:
             return Finding(Evidence.PRODUCER, known.index(plain), name)
         usual = quantity.names.split()
         rank = usual.index(plain) if plain in usual else _UNLISTED
-        if standard in quantity.standard_names.split():
+        if standard in quantity.standard_names.split() or plain in quantity.telling.split():
             return Finding(Evidence.STANDARD_NAME, rank, name)
         if plain in usual:
             return Finding(Evidence.NAME, rank, name)
@@ -318,27 +318,40 @@ class Description:
             return variable
         variable, notes, doubts = validity.screened(variable, self._is_position(name))
         self._record(notes, doubts)
-        if self.fact(name).sign < 0:
-            self._note_sign(name)
+        if self.is_on_the_air(name):
             variable = variable.copy(data=-variable.data)
         return variable
 
     def conversion(self, variable: xr.DataArray, kind: str) -> validity.Conversion:
         """Return the function that takes pieces of a `stored` variable to SI."""
         conversion = validity.Conversion.of(variable, kind)
-        if self.fact(variable.name).sign > 0:
-            return conversion
-        self._note_sign(variable.name)
-        return replace(conversion, factor=-conversion.factor)
+        if self.is_on_the_air(variable.name):
+            return replace(conversion, factor=-conversion.factor)
+        return conversion
 
     def _is_position(self, name: Hashable) -> bool:
-        keys = ("lon", "lat", "x", "y", "depth", "pressure", "bathymetry", "air_height")
+        keys = (
+            "lon",
+            "lat",
+            "x",
+            "y",
+            "depth",
+            "pressure",
+            "bathymetry",
+            "air_height",
+            "wind_from",
+        )
         return any(self.may_be(name, key) for key in keys)
 
-    def _note_sign(self, name: Hashable) -> None:
-        producer = self.producer_of(name)
-        assert producer is not None
-        self.note(f"{producer.name}'s {name} is the stress on the air, so its sign was changed")
+    def is_on_the_air(self, name: Hashable) -> bool:
+        """Tell whether ``name`` is a stress on the air, which is minus the stress on the sea."""
+        if not self.may_be(name, "stress_u") and not self.may_be(name, "stress_v"):
+            return False
+        words = self.labels(self.ds[name]).split()
+        is_upward = "upward" in words or (self.fact(name).sign < 0 and "downward" not in words)
+        if is_upward:
+            self.note(f"{name} is the stress on the air, so its sign was changed")
+        return is_upward
 
     def not_found(self, *keys: str) -> str:
         """Say that quantities are missing, what was tried, and how to name them."""

@@ -24,8 +24,9 @@ class Fact:
     units: str = ""  # for a variable that has none
     false_units: str = ""  # a label that is known to be wrong, and is dropped
     points: str = ""  # "grid" or "earth" for a component; "toward" for a direction
+    mislabelled: bool = False  # its standard name may say "eastward" of what follows the grid
     place: str = ""  # "face" or "corner", for a staggered field on the tracers' dimensions
-    sign: int = 1  # −1 for a stress on the air
+    sign: int = 1  # −1 for a stress on the air, or a height that is written as a depth
     quality: str = ""  # the variable that holds its quality flags
 
 

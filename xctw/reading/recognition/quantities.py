@@ -13,6 +13,8 @@ class Quantity(NamedTuple):
     unit: str  # the kind of unit that it is measured in
     names: str = ""
     standard_names: str = ""
+    #: Names that say more than a standard name can, as u10 does of a wind's height.
+    telling: str = ""
 
 
 # Where and when the values are, and the grid that they lie on.
@@ -22,13 +24,14 @@ _FRAME = {
     "x": Quantity("x in metres", "length", "xc xh x", "projection_x_coordinate"),
     "y": Quantity("y in metres", "length", "yc yh y", "projection_y_coordinate"),
     "f": Quantity("Coriolis parameter", "frequency", "f coriolis f0", "coriolis_parameter"),
-    "depth": Quantity("depth", "length", "depth z zt zaxlevitr", "depth"),
+    "depth": Quantity("depth", "length", "depth z zt zaxlevitr deph", "depth"),
     "pressure": Quantity("pressure", "pressure", "pressure pres press prs p", "sea_water_pressure"),
     "time": Quantity("time", "number"),  # found by its values and units, in `times`
     "station": Quantity(
         "station or cast",
         "number",
-        "station station_id station_name stn site cast cast_id profile profile_id",
+        "station station_id station_name station_number stn site cast cast_id cast_number castno "
+        "profile profile_id profile_number wod_unique_cast",
     ),
     "bathymetry": Quantity(
         "bathymetry",
@@ -115,14 +118,16 @@ MEASURED = {
     "wind_u": Quantity(
         "eastward wind at 10 m",
         "speed",
-        "u10 u10m uwnd uwind wind_u wind_east eastward_wind",
+        "u10 u10m uas uwnd uwind wind_u wind_east eastward_wind",
         "eastward_wind x_wind",
+        telling="u10 u10m uas",
     ),
     "wind_v": Quantity(
         "northward wind at 10 m",
         "speed",
-        "v10 v10m vwnd vwind wind_v wind_north northward_wind",
+        "v10 v10m vas vwnd vwind wind_v wind_north northward_wind",
         "northward_wind y_wind",
+        telling="v10 v10m vas",
     ),
 }
 

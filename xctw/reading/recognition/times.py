@@ -8,7 +8,7 @@ import xarray as xr
 from xctw.conventions.clock import Clock
 from xctw.conventions.constants import Index
 from xctw.conventions.names import attribute
-from xctw.reading.decoding.tables import split_heading
+from xctw.reading.decoding.headings import split_heading
 from xctw.reading.recognition import dates
 from xctw.reading.recognition.producers import known_producers
 
@@ -44,7 +44,9 @@ def is_reference_time(variable: xr.Variable) -> bool:
 
 def is_lead_time(name: Hashable, variable: xr.Variable) -> bool:
     """Tell whether ``variable`` is the time since a forecast began."""
-    is_step = name in ("step", "lead_time") and variable.dtype.kind == "m"
+    is_step = (
+        name in ("step", "lead", "lead_time", "prediction_timedelta") and variable.dtype.kind == "m"
+    )
     return is_step or attribute(variable, "standard_name") == "forecast_period"
 
 

@@ -6,7 +6,12 @@ import numpy as np
 
 from xctw.conventions.constants import Array
 from xctw.conventions.names import attribute
+from xctw.conventions.units import si_values
+from xctw.geometry import sphere
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.times import without_time
+from xctw.reading.variables.centres import place_on_cell
+from xctw.reading.variables.positions import Positions, find_positions
 
 # A grid's angle may differ from that of its rows by this much, in radians, from its corners.
 _ANGLE_TOLERANCE = np.radians(3)
@@ -16,12 +21,22 @@ def pointing(data: Description, name: Hashable) -> str:
     """Return "grid" for a component along the grid's axes, "earth" for east or north, or ""."""
     variable = data.ds[name]
     for producer in data.producers:
-        if attribute(variable, producer.grid_relative) in ("1", "1.0"):
-            return "grid"
-    if known := data.fact(name).points:
-        return known
+        if flag := attribute(variable, producer.grid_relative):
+            return "earth" if flag.startswith("0") else "grid"
+    fact, compass = data.fact(name), ("eastward", "northward")
+    if any(word in attribute(variable, "standard_name") for word in compass):
+        if not fact.mislabelled or name in data.named:
+            return "earth"
+        is_croco = any(producer.name == "CROCO" for producer in data.producers)
+        if not is_croco and not place_on_cell(data, variable):
+            data.doubt(
+                f"{name} is labelled as east or north, as CROCO's is, and was taken to lie along "
+                "the grid all the same (if its label is right, give it in names=)"
+            )
+    if fact.points:
+        return fact.points
     words = set(data.labels(variable).split())
-    if {"eastward", "northward"} & words:
+    if words & set(compass):
         return "earth"
     return "grid" if {"x", "y", "grid-x", "grid-y"} & words else ""
 
@@ -66,3 +81,22 @@ def checked_angle(data: Description, name: Hashable, angle: Array, of_rows: Arra
         f"{name} is not the angle of the grid's rows, so theirs was used (correct it, or drop it)"
     )
     return of_rows
+
+
+def row_angle(positions: Positions) -> Array:
+    """Return the direction in which a curved grid's rows are stored, anticlockwise from east."""
+    points = sphere.to_vectors(*positions.degrees())
+    return sphere.angle_from_east(points, np.gradient(points, axis=1))
+
+
+def is_stored_backward(data: Description, positions: Positions) -> bool:
+    """Tell whether a curved grid's x runs against its rows, by its angle or else its axis."""
+    stated = data.find_stored("angle", lambda v: v.ndim > 1)
+    own = None if stated is None else find_positions(data, stated)
+    if stated is not None and own is not None and min(own.shape) > 1:
+        angle = si_values(without_time(data.ds, stated).transpose(*own.plane), "angle")
+        agreement = np.nanmedian(np.cos(angle - row_angle(own)))
+        if abs(agreement) > np.cos(_ANGLE_TOLERANCE):
+            return bool(agreement < 0)
+    dim = positions.plane[1]
+    return dim in data.ds.indexes and bool(data.ds[dim][-1] < data.ds[dim][0])

@@ -33,7 +33,9 @@ def tracer_kind(data: Description, variable: xr.DataArray, tracer: str) -> str |
 
     if named := kind_in(data.named.get(name, "")):
         return named
-    stated = kind_in(attribute(variable, "standard_name"), attribute(variable, "long_name"), plain)
+    stated = kind_in(
+        attribute(variable, "standard_name"), attribute(variable, "long_name"), str(name).lower()
+    )
     usual = data.fact(name).kind or next((k for k in kinds if plain in kinds[k].split()), None)
     loose = _LOOSE.get(attribute(variable, "standard_name"))
     kind = stated or usual or loose
