@@ -119,6 +119,9 @@ MOORINGS = {
     "up, by its words and attributes": adcp(
         "z", 55 - DEPTH, {"long_name": "distance above transducer"}, instrument_depth=55
     ),
+    "with its depths worked out": adcp("range", 55 - DEPTH, {"positive": "up"}).assign_coords(
+        bin_depth=("range", DEPTH)
+    ),
     "above the bed": adcp("z", 60 - DEPTH, {"long_name": "height above the sea bed"}),
     "rows": adcp("depth", DEPTH, {}).to_dataframe().reset_index().drop(columns="N2"),
 }

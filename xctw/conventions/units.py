@@ -107,7 +107,7 @@ _SI = {
 
 @lru_cache(1024)
 def _shorten(units: str) -> str:
-    text = units.strip().lower()
+    text = units.replace("℃", "degC").strip().lower()
     for pattern, short in _WORDS:
         text = re.sub(pattern, short, text)
     return text

@@ -4,6 +4,7 @@ Stacked dimensions, forecasts with a start and a step, and long tables with a ro
 all hold arrays in another form. Nothing is averaged or dropped in turning them.
 """
 
+import contextlib
 from collections.abc import Hashable
 
 import numpy as np
@@ -103,7 +104,14 @@ def on_common_times(data: Description) -> xr.Dataset:
 def with_time_coordinates(ds: xr.Dataset) -> xr.Dataset:
     """Make a coordinate of a column of times, so that it stays with the other columns."""
     found = (times.coordinate(ds, dim) for dim in times.time_dims(ds))
-    return ds.set_coords([one.name for one in found if one is not None])
+    stamps = {one.name: one for one in found if one is not None}
+    ds = ds.set_coords(list(stamps))
+    for name, text in stamps.items():
+        if dates.are_written_dates(text.variable):
+            # Dates that cannot be read are refused when a method needs them.
+            with contextlib.suppress(ValueError):
+                ds = ds.assign_coords({name: (text.dims, dates.parsed(name, text.values))})
+    return ds
 
 
 def widened(data: Description, *, is_table: bool) -> xr.Dataset:

@@ -223,7 +223,8 @@ def _best_vertical(
         for name in candidates
         if data.may_be(name, "range") or _FROM_INSTRUMENT.search(data.labels(ds[name]))
     ]
-    if ranges and set(usual) <= set(ranges):
+    has_depths = any("depth" in data.plain_names[name] for name in {*candidates} - {*ranges})
+    if ranges and set(usual) <= set(ranges) and not has_depths:
         return _depths_of_bins(data, variable, ranges[0])
     # A depth or a height under a name that is in no list, such as sensor_depth.
     unlisted = [

@@ -13,7 +13,7 @@ from xctw.conventions.names import attribute
 from xctw.conventions.screening import FASTEST_WIND
 from xctw.conventions.units import in_units_of, si_values, to_si
 from xctw.reading.decoding.validity import Conversion
-from xctw.reading.recognition.axes import is_data
+from xctw.reading.recognition.axes import is_data, marked_axis
 from xctw.reading.recognition.description import Accept, Description, Evidence
 from xctw.reading.recognition.quantities import QUANTITIES
 from xctw.reading.recognition.times import without_time
@@ -68,6 +68,10 @@ class Vector:
         """Return the direction of a gridded component's x, given that of the rows as stored."""
         if positions.on_axes or not self.follows_grid(component):
             return np.zeros_like(of_rows)
+        if all(marked_axis(self.data, dim) is None for dim in positions.plane):
+            self.data.doubt(
+                f"the grid's x was taken to be {positions.plane[1]} (name the dimensions x and y)"
+            )
         return of_rows + (np.pi if is_stored_backward(self.data, positions) else 0)
 
     def follows_grid(self, component: xr.DataArray) -> bool:
@@ -181,6 +185,7 @@ def at_same_points(
 ) -> tuple[xr.DataArray, xr.DataArray, str]:
     """Return two components at the cells' centres if they are staggered, and their `pointing`."""
     points = pointing(data, u.name)
+    u, v = without_single_levels(data, u, v), without_single_levels(data, v, u)
     if set(u.dims) != set(v.dims):
         dims = u.dims, v.dims
         u, v = (to_centres(data, component, zero_is_land=False) for component in (u, v))
@@ -203,19 +208,26 @@ def east_and_north(
     """
     first, second = data.variable(u), data.variable(v)
     second = in_units_of(second, first).rename(v)
-    is_staggered = set(first.dims) != set(second.dims)
+    is_staggered = bool(place_on_cell(data, first)) and set(first.dims) != set(second.dims)
     first, second, points = at_same_points(data, first.astype(float), second.astype(float))
     angle = _grid_angle(data, first) if points == "grid" or hidden_place(data, u) else None
     if angle is None or not (abs(angle) > _UNTURNED).any():
         return first, second
     if is_staggered:
         first, second = _turned(first, second, angle)
-    elif turn is None or not set(turn.dims) >= set(angle.dims):
+    elif turn is None or not _undoes(turn.variable, angle):
         data.doubt(
             f"{u} and {v} lie along a grid that is turned, so directions count from its x and not "
             "from east (turn them first, with .ctw.rotate(-angle) and the grid's angle)"
         )
     return first, second
+
+
+def _undoes(turn: xr.Variable, angle: xr.Variable) -> bool:
+    """Tell whether the user's angle has been worked out from the grid's."""
+    if angle.ndim:
+        return set(turn.dims) >= set(angle.dims)
+    return bool((abs(turn + angle) < _UNTURNED).all())
 
 
 def _grid_angle(data: Description, field: xr.DataArray) -> xr.Variable | None:

@@ -40,7 +40,7 @@ def are_written_dates(variable: xr.Variable) -> bool:
     return any(_WRITTEN_DATE.match(text) for text in _as_text(first))
 
 
-def _parsed(name: Hashable, values: np.ndarray) -> np.ndarray:
+def parsed(name: Hashable, values: np.ndarray) -> np.ndarray:
     """Return dates that are written as text, in UTC. Never guess whether day or month is first."""
     text = _as_text(values).str.replace(r"(?<=\d)_(?=\d)", " ", regex=True)
     parts = text.str.extract(_DAY_AND_MONTH).dropna()
@@ -83,7 +83,7 @@ def as_plain_times(times: xr.DataArray) -> xr.Variable:
         return xr.Variable(times.dims, pd.DatetimeIndex(times.data).tz_convert(None))
     stamps = times.variable.to_base_variable()
     if are_written_dates(stamps):
-        stamps = xr.Variable(times.dims, _parsed(times.name, times.values))
+        stamps = xr.Variable(times.dims, parsed(times.name, times.values))
     zone = split_heading(times.name)[1] if stamps.dtype.kind == "M" else ""
     if offset := re.fullmatch(r"(?:UTC|GMT) ?([+−-]) ?(\d\d?)(?::?(\d\d))?", zone, re.IGNORECASE):
         minutes = (60 * int(offset[2]) + int(offset[3] or 0)) * (1 if offset[1] == "+" else -1)
