@@ -217,10 +217,19 @@ def test_a_range_in_other_units_keeps_the_storms(coast):
     )
 
 
-def test_a_current_too_strong_for_its_units_is_left_out():
+def test_a_current_too_strong_for_its_units_is_refused_when_it_is_read():
     run = roms(rotation=20, bend=0.3)
-    with pytest.warns(xctw.FlagWarning, match="too much for the sea"):
-        assert "v" not in run.assign(u=100 * run.u, v=100 * run.v).ctw.sections(**PLACE)
+    run = run.assign(u=100 * run.u, v=100 * run.v)
+    with pytest.raises(ValueError, match="too much for the sea"):
+        run.ctw.sections(**PLACE).v.compute()
+    run.u.attrs["units"] = run.v.attrs["units"] = "cm/s"
+    assert_allclose(run.ctw.sections(**PLACE).v.sel(x=slice(30e3, 100e3)), -0.2, rtol=0.02)
+
+
+def test_nemos_stress_reaches_the_coast_past_its_closed_faces():
+    ds, mesh = imitations.nemo(imitations.Ocean(position=imitations.turned(30)))
+    sections = ds.ctw.sections(grid=mesh, **imitations.PLACE)
+    assert_allclose(sections.ctw.alongshore_stress(ds), sections.wind_stress, rtol=0.01)
 
 
 def shear(ocean, dj, di, extra=(0, 0)):

@@ -24,6 +24,7 @@ from scipy import sparse
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.labels import labelled
 from xctw.geometry import sphere
+from xctw.reading.decoding.validity import check_strength
 from xctw.reading.levels.base import Cells
 from xctw.reading.source import Source
 from xctw.reading.variables import staggering
@@ -38,8 +39,6 @@ _BLOCK_SECTIONS = 64
 _BLOCK_POINTS = 16
 # A long record gets more sections in a chunk, since dask's graph takes about 50 kB for each one.
 _MOST_CHUNKS = 600
-# No current (m/s) or stress (N/m²) is this strong over a quarter of a model's sea.
-_STRONGEST = 4.0
 _MOST_LEVEL_DEPTHS = 200_000_000
 
 #: The columns to read for one block of a field, and the function that turns them into its values
@@ -186,8 +185,6 @@ class Sampling:
             return None
         layout, wet = self.source.layout, self.source.bathymetry.wet
         u, v = fields
-        for field in fields:
-            field.check_size(_STRONGEST, "m/s" if layered else "N/m²")
         pair = [staggering.place(layout, u, 1, wet), staggering.place(layout, v, 0, wet)]
         directions = staggering.directions(layout, pair, self.cells)
         return _Vector.of(self, pair, directions, layered=layered)
@@ -241,6 +238,7 @@ class _StaggeredComponent:
     open_layers: Index  # (cell, face): the number of layers above the bottom
     level_order: Index | None  # the stored levels from the top down, if it has levels
     direction: Array  # (cell, 3): the way that it points
+    check: Callable[[Array], None]  # of the values that are read
 
     @classmethod
     def of(
@@ -275,6 +273,7 @@ class _StaggeredComponent:
             open_layers=open_layers,
             level_order=source.levels.order(field) if layered else None,
             direction=direction,
+            check=partial(check_strength, field.name, field.kind),
         )
 
 
@@ -286,6 +285,7 @@ class _BlockTerm(NamedTuple):
     face_weight: Array
     open_layers: Index
     level_order: Index | None
+    check: Callable[[Array], None]
 
 
 @dataclass(frozen=True)
@@ -330,6 +330,7 @@ class _Vector:
                     face_weight=component.face_weight[used],
                     open_layers=component.open_layers[used],
                     level_order=component.level_order,
+                    check=component.check,
                 )
             )
         layers = None if self.layers is None else self.layers.part(used)
@@ -344,6 +345,7 @@ def _vector_at_points(terms: list[_BlockTerm], layers: Cells | None, *stored: Ar
         # From the faces to the centres, with zero on the faces that land or the bottom closes.
         is_open = np.arange(values.shape[1])[:, None, None] < term.open_layers
         values = (np.where(is_open, values[..., term.face_column], 0) * term.face_weight).sum(-1)
+        term.check(values)
         if layers is None:
             values = values[:, 0]
         else:  # the top and the bottom layer stand for the surface and the bottom

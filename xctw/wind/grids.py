@@ -50,7 +50,8 @@ def grid_to_sections(
     # Read only the cells that some section might use.
     _, along_j, along_i = grid.frame(j, i)
     cell_size = max(np.linalg.norm(side, axis=1).max() for side in (along_j, along_i))
-    neighbour_radius = 1.5 * cell_size
+    # On a C grid the faces beside the coast are closed too, and the nearest open one is this far.
+    neighbour_radius = 2.5 * cell_size
     search_radius = max(neighbour_radius, _BLIND_ZONE / grid.world.radius)
     centres = sphere.to_vectors(grid.lon, grid.lat).reshape(-1, 3)
     distance, _ = KDTree(points).query(centres, distance_upper_bound=search_radius)

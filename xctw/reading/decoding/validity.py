@@ -18,12 +18,14 @@ _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _RANGE = {"valid_range", "valid_min", "valid_max"}
 # Larger values of each kind of quantity, in SI, are fill values that the file does not declare.
 _LARGEST = {"speed": 50.0, "length": 12e3, "pressure": 100.0}
+# No current (m/s) or stress (N/m²) is this strong in half of the values near a coast.
+_STRONGEST = 4.0
 # netCDF's own fill values, 1e20 and 9.97e36, lie beyond this.
 _HUGE = 1e19
 # What people write for a missing value. The second kind may well be data, as 99 is for a depth.
 _MARKS = np.array(
     [
-        *(-whole - part for whole in (99, 999, 9999, 99999) for part in (0.9, 0.99, 0.999)),
+        *(-whole - part for whole in (99, 999, 9999) for part in (0.9, 0.99, 0.999)),
         *(-999, -9999, -99999, -999999, 9999.9, 9999.99, 99999, 999999, 1e10, -1e10),
         *(-32767, -32768, 32767, 65535, -2147483647, 2147483647),  # the ends of integer types
     ]
@@ -140,6 +142,17 @@ class Conversion:
         return values
 
 
+def check_strength(name: str, kind: str, values: Array) -> None:
+    """Raise if the ``values`` of a model's current or stress, in SI, are mostly far too strong."""
+    sample = np.abs(values.flat[:: max(values.size // 1000, 1)])
+    sample = sample[sample > 0]
+    if kind != "number" and sample.size and (usual := np.median(sample)) > _STRONGEST:
+        raise ValueError(
+            f"{name} is mostly about {usual:.3g} in SI, which is too much for the sea. Correct its "
+            'attrs["units"], and make fill values NaN.'
+        )
+
+
 def screened(variable: xr.DataArray, is_position: bool) -> tuple[xr.DataArray, list, list]:
     """Return ``variable`` with NaN for what is not valid, and notes and doubts on that.
 
@@ -195,7 +208,8 @@ def _lone_extreme(values: np.ndarray) -> float | None:
     least, most = values.min(where=between, initial=high), values.max(where=between, initial=low)
     gaps = {float(low): float(least) - float(low), float(high): float(high) - float(most)}
     wild = max(gaps, key=lambda extreme: gaps[extreme])
-    return wild if gaps[wild] > _WILD_GAP * (float(most) - float(least)) > 0 else None
+    is_large = abs(wild) > max(abs(float(least)), abs(float(most)))  # a calm or a rest is no mark
+    return wild if is_large and gaps[wild] > _WILD_GAP * (float(most) - float(least)) > 0 else None
 
 
 def _slabs(variable: xr.Variable) -> Iterator[np.ndarray]:

@@ -52,7 +52,11 @@ def only_counts(data: Description, axis: xr.DataArray) -> bool:
     """Tell whether ``axis`` holds the numbers of levels, as far as values and units show."""
     if measures(axis, "length") or axis.size < 2:
         return False
-    if data.is_named(axis.name, "depth") or is_pressure(data, axis.name):
+    if (
+        data.is_named(axis.name, "depth")
+        or data.may_be(axis.name, "pressure")
+        or measures(axis, "pressure")
+    ):
         return False
     values = np.unique(axis.values)
     return bool((values % 1 == 0).all() and set(np.diff(values)) in ({1}, {2}, {3}))

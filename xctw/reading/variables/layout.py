@@ -55,24 +55,6 @@ class Field:
         unbroken = records[-1] - records[0] + 1 == len(records)
         return self.isel(self.time, slice(records[0], records[-1] + 1) if unbroken else records)
 
-    def check_size(self, usual_most: float, unit: str) -> None:
-        """Raise if a sample of one record at the surface is far too large for its units.
-
-        A dask array that has units is trusted, so that it stays unread until it is needed.
-        """
-        if self.variable.chunks and "units" in self.variable.attrs:
-            return
-        at: dict = {dim: slice(None, None, max(self.size(dim) // 32, 1)) for dim in self.plane}
-        at |= dict.fromkeys(self.others, 0) | {self.time: -1, self.level: self.top}
-        stored = self.variable.variable.isel(at, missing_dims="ignore").values
-        values = np.abs(replace(self.to_si, largest=9e2)(np.atleast_1d(stored)))
-        values = np.unique(values[values > 0])  # land has one value, if any
-        if values.size > 10 and (typical := np.quantile(values, 0.75)) > usual_most:
-            raise Lacking(
-                f"{self.name} is mostly about {typical:.3g} {unit}, which is too much for the sea "
-                '(correct its attrs["units"])'
-            )
-
     def without_level(self) -> "Field":
         """Return a surface field without the levels that a product, or `where`, gave it."""
         if self.level is None:

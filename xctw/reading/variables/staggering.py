@@ -244,10 +244,10 @@ def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Arr
     points = shifted(0, 0)
     along_j, along_i = shifted(0.5, 0) - shifted(-0.5, 0), shifted(0, 0.5) - shifted(0, -0.5)
     stated = layout.find("angle", levels=False)
-    points_to = [pointing(layout.data, component.field.name) for component in pair]
+    points_to = pointing(layout.data, first.field.name)
     # On u points the name is often loosely given, and the component is along the grid all the same.
-    if layout.positions.on_axes or (points_to[0] == "earth" and not any(first.staggered)):
-        if not layout.positions.on_axes and (points_to[1] == "grid" or any(pair[1].staggered)):
+    if layout.positions.on_axes or (points_to == "earth" and not any(first.staggered)):
+        if not layout.positions.on_axes and any(pair[1].staggered):
             raise Lacking(f"{pair[1].field.name} follows the grid and {first.field.name} does not")
         angle = np.zeros(len(cells))
     elif stated:
@@ -271,7 +271,7 @@ def directions(layout: Layout, pair: list[Component], cells: Index) -> tuple[Arr
         angle = sphere.angle_from_east(points, along_i)
         proven = _hidden_place(layout, first.field) and any(ways)
         if np.abs(np.sin(angle / 2)).max() > 0.02 and not proven:
-            say = layout.data.note if points_to[0] == "grid" and all(ways) else layout.data.doubt
+            say = layout.data.note if points_to == "grid" and all(ways) else layout.data.doubt
             say(
                 f"there is no angle, so {first.field.name} was taken to point along the grid's rows"
             )
