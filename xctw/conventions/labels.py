@@ -64,10 +64,13 @@ def with_main_coordinates(result: xr.Dataset) -> xr.Dataset:
     to search. That goes in the encoding, which is where xarray keeps it. A file keeps the list of
     each variable, but xarray does not read back that of a Dataset.
     """
+    coords = result.coords.variables
+    if not _SECONDARY.keys() & coords.keys():
+        return result
     owners: list[tuple[dict, Sequence[Hashable]]] = [(result.encoding, list(result.dims))]
-    owners += [(result.variables[name].encoding, v.dims) for name, v in result.data_vars.items()]
+    owners += [(v.encoding, v.dims) for v in result.data_vars.variables.values()]
     for encoding, dims in owners:
-        own = [str(name) for name, c in result.coords.items() if set(c.dims) <= set(dims)]
+        own = [str(name) for name, c in coords.items() if set(c.dims) <= set(dims)]
         main = [name for name in own if _SECONDARY.get(name) not in own]
         if main != own:
             encoding["coordinates"] = " ".join(name for name in main if name not in dims)

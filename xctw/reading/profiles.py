@@ -68,8 +68,7 @@ def find_water(data: Description) -> Water:
 def load_in_si(data: Description, variable: xr.DataArray, kind: str) -> xr.DataArray:
     """Return a variable in memory and in SI, with NaN for all that is not valid."""
     conversion(variable, kind)  # wrong units are refused before anything is read
-    loaded = data.of(data.ds.assign({variable.name: data.ds.variables[variable.name].compute()}))
-    valid = loaded.variable(variable.name)
+    valid = data.variable(variable.name, load=True)
     # The valid range has been applied, and this conversion only leaves out the impossible.
     bare = xr.DataArray(0, name=valid.name, attrs={"units": valid.attrs.get("units", "")})
     values = data.conversion(bare, kind)(np.atleast_1d(valid.values))

@@ -2,6 +2,7 @@
 
 import contextlib
 import html
+import re
 import textwrap
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
@@ -97,9 +98,8 @@ class Report:
     def _repr_html_(self) -> str:
         parts = [f"<p>{html.escape(self.title)}</p>"]
         if len(self.quantities):
-            parts.append(
-                self.quantities.reset_index().to_html(index=False, justify="left", border=0)
-            )
+            table = self.quantities.reset_index().to_html(index=False, border=0)
+            parts.append(re.sub("<(t[dh])>", r'<\1 style="text-align: left">', table))
         for heading, items in self._lists().items():
             listed = "".join(f"<li>{html.escape(item)}</li>" for item in items)
             parts.append(f"<p><b>{heading}</b></p><ul>{listed}</ul>")

@@ -188,7 +188,7 @@ def screened(variable: xr.DataArray, is_position: bool) -> tuple[xr.DataArray, l
                 f"{outside.size} values of {name} lie outside its valid range, {valid.low:.4g} to "
                 f"{valid.high:.4g}, and were taken as missing (drop that attribute if it is wrong)"
             )
-    is_small = not is_position and variable.size <= _SLAB_VALUES
+    is_small = not is_position and variable.size <= _SLAB_VALUES / 4
     if is_small and (wild := _lone_extreme(variable.values)) is not None:
         doubts.append(
             f"{name} has the value {wild:g}, far from all its others (make it NaN if it marks a "

@@ -311,9 +311,14 @@ class Description:
         for text in doubts:
             self.doubt(text)
 
-    def variable(self, name: Hashable) -> xr.DataArray:
-        """Return a variable in its own units, with NaN for all that is not a valid value."""
+    def variable(self, name: Hashable, *, load: bool = False) -> xr.DataArray:
+        """Return a variable in its own units, with NaN for all that is not a valid value.
+
+        A dask array stays one, unless it is to be ``load``ed.
+        """
         variable = self.stored(name)
+        if load and variable.chunks:
+            variable = variable.copy(deep=False, data=variable.values)
         if name in self.ds.indexes or variable.dtype.kind not in "fiu":
             return variable
         variable, notes, doubts = validity.screened(variable, self._is_position(name))
