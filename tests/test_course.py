@@ -62,12 +62,14 @@ def test_no_link_is_broken_and_nothing_is_loaded_from_the_network(pages):
                     assert unquote(url.fragment) in pages[target].ids, (name, address)
 
 
-def test_no_output_has_a_warning_a_progress_bar_or_a_bare_object(pages):
+def test_no_output_has_a_stray_warning_a_progress_bar_or_a_bare_object(pages):
     litter = (
         r'class="output (stderr|traceback)|\d+%\||Warning: |&lt;[\w.]+ (object )?at 0x|&lt;Axes'
     )
+    # The build lets a cell warn only if it is tagged so, and then nothing but xctw's own doubts.
+    explained = r'class="output stderr[^\n]*<pre><span></span>(FlagWarning: .*\n)+</pre>'
     for name, page in pages.items():
-        assert not re.search(litter, page.text), name
+        assert not re.search(litter, re.sub(explained, "", page.text)), name
 
 
 def test_the_reference_has_every_public_function(pages):
