@@ -184,3 +184,54 @@ class WaterColumns:
         pressure[:, 1:-1] = at_bases - g_rho * ((edges[1:] - centres) * stretch - lift)  # p(d)
         pressure[:, -1] = at_bases[:, -1]
         return pressure
+
+    def pressure_in_layers(
+        self, temperature: Array, salinity: Array, centres: Array, edges: Array
+    ) -> Array:
+        """Return what `pressure` does, for water in layers that move past the fixed depths.
+
+        Layer k has its values at the depth ``centres`` and its base at eₖ, both (time, layer,
+        column), and ``edges`` begins with −ζ. At a fixed depth d that then lies in layer k,
+
+            Pₖ = g Σⱼ ρⱼ (eⱼ − eⱼ₋₁),    summed over j ≤ k
+            p(d) = Pₖ − g ρₖ′ (eₖ − d)
+
+        ρⱼ is compressed as in the middle of its layer, and ρₖ′ as halfway from d to eₖ. With ρₖ in
+        its place, a thick layer that merely moved would change p(d) by more than a wave does.
+        """
+        thickness, bases = np.diff(edges, axis=1), edges[:, 1:]
+        salinity, temperature = self._conservative(temperature, salinity, centres)
+        rho = self._density_at(temperature, salinity, bases - thickness / 2)
+        at_bases = GRAVITY * np.cumsum(np.where(thickness == 0, 0, rho * thickness), axis=1)
+
+        fixed = np.vstack([0 * self.edges[-1], self.centres])
+        in_water = np.maximum(fixed, edges[:, :1] + 1e-6)  # at low tide, the top layer is continued
+        layer = sum(bases[:, [k]] < in_water for k in range(bases.shape[1] - 1))
+        temperature, salinity, base, at_base = (
+            np.take_along_axis(values, np.asarray(layer), axis=1)
+            for values in (temperature, salinity, bases, at_bases)
+        )
+        rho = self._density_at(temperature, salinity, (fixed + base) / 2)
+        return np.hstack([at_base - GRAVITY * rho * (base - fixed), at_bases[:, -1:]])
+
+    def _conservative(
+        self, temperature: Array, salinity: Array, depth: Array
+    ) -> tuple[Array, Array]:
+        """Return S_A and Θ of water at ``depth``, or the tracers of a linear equation of state."""
+        if self.kinds.linear:
+            return salinity, temperature
+        # The salt's composition is that of the column's top, so that it does not change as a
+        # layer moves.
+        _, offset, factor = self._at_rest
+        absolute = np.atleast_2d(offset)[:1] + np.atleast_2d(factor)[:1] * salinity
+        pressure = (
+            sea_pressure(depth.clip(0), self.lat) if self.kinds.temperature == "in-situ" else depth
+        )
+        with np.errstate(invalid="ignore"):
+            return absolute, _conservative_temperature(temperature, absolute, pressure, self.kinds)
+
+    def _density_at(self, conservative: Array, absolute: Array, depth: Array) -> Array:
+        if self.kinds.linear:
+            return _linear_density(conservative, absolute, self.kinds.linear)
+        with np.errstate(invalid="ignore"):
+            return gsw.rho(absolute, conservative, sea_pressure(depth.clip(0), self.lat))

@@ -155,17 +155,12 @@ def test_missing_values_near_the_surface_and_in_one_record_are_not_land():
     assert_allclose(found.pressure.diff("time")[1:], expected.pressure.diff("time")[1:], atol=0.1)
 
 
-def test_layers_that_are_not_at_fixed_depths_are_refused():
+def test_layers_of_density_are_refused_without_their_thickness():
     ocean = Ocean()
     ds = im.glorys(ocean)
     density = ds.assign_coords(depth=("depth", 1025 + CENTRES / 1e3, {"units": "kg m-3"}))
     with pytest.raises(ValueError, match="interpolate isopycnal or hybrid layers"):
         density.ctw.sections(**PLACE)
-    ds["h"] = ds.so.dims, ocean.thickness * np.ones((4, 1, 1, 1))
-    ds.h[-1, 10] += 10
-    ds.h[-1, 25] -= 10
-    with pytest.warns(FlagWarning, match="h moves in time"):
-        assert "pressure" not in ds.ctw.sections(**PLACE)
 
 
 def test_any_variable_can_be_named():

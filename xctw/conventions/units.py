@@ -135,6 +135,9 @@ def _factor(units: str, kind: str) -> float | None:
     in_table = any(short in factors for factors in _FACTORS.values())
     if kind not in _SI or not short or in_table or " since " in units:
         return None
+    if scaled := re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?) +(\D.*)", units.strip()):  # as in "0.01 m"
+        factor = _factor(scaled[2], kind)
+        return None if factor is None else float(scaled[1]) * factor
     for spelling in (units.strip(), units.strip().lower()):
         try:
             return float(_pint_registry().Quantity(1.0, spelling).to(_SI[kind]).magnitude)
@@ -182,6 +185,11 @@ def without_pint(data: xr.Dataset | xr.DataArray) -> Any:
 def is_unit_of(units: str, kind: str) -> bool:
     """Tell whether ``units`` are those of ``kind``."""
     return _factor(units, kind) is not None
+
+
+def is_same_unit(units: str, other: str) -> bool:
+    """Tell whether two texts spell the same units."""
+    return _shorten(units) == _shorten(other)
 
 
 def is_known_unit(text: str) -> bool:

@@ -20,27 +20,39 @@ from xctw.conventions.constants import Array, Mask, coriolis
 from xctw.geometry import longitudes, sphere
 from xctw.seawater import NOWHERE
 
-# Points this many cells outside the outermost centres still count as inside, for rounding.
-_MARGIN = 0.02
+#: Points this many cells outside the outermost centres still count as inside, for rounding.
+MARGIN = 0.02
 _NEWTON_STEPS = 4
 
 
-class Grid:
+class Places:
+    """Where a model's water columns are, as (j, i). Those of a mesh make a single row."""
+
+    def __init__(self, lon: Array, lat: Array, world: sphere.World) -> None:
+        self.lon, self.lat, self.world, self.shape = lon, lat, world, lon.shape
+
+    def place_of(self, cells: np.ndarray) -> tuple[Array, Array]:
+        """Return the longitude and latitude that TEOS-10 is to use for ``cells``."""
+        if self.world.centre:
+            return np.full(len(cells), NOWHERE[0]), np.full(len(cells), NOWHERE[1])
+        at = np.unravel_index(cells, self.shape)
+        return self.lon[at], self.lat[at]
+
+
+class Grid(Places):
     """The cell centres of a grid with rows j and columns i.
 
     ``lon`` and ``lat`` are either both 2-D, or both 1-D and increasing. ``f`` is the Coriolis
-    parameter, where it is not that of the latitude.
+    parameter, where it is not that of the latitude. Cells that are ``outside`` lie past the open
+    boundary of a mesh.
     """
 
-    lon: Array
-    lat: Array
-
     def __init__(self, lon: Array, lat: Array, world: sphere.World = sphere.EARTH) -> None:
-        self.world = world
         self.f: Array | None = None
+        self.outside: Mask | None = None
         self._axes = (lon, lat) if lon.ndim == 1 else None
-        self.lon, self.lat = np.broadcast_arrays(lon, lat[:, None]) if self._axes else (lon, lat)
-        self.shape = self.lon.shape
+        full = np.broadcast_arrays(lon, lat[:, None]) if self._axes else (lon, lat)
+        super().__init__(full[0], full[1], world)
         if min(self.shape) < 2:
             raise ValueError(
                 f"the grid has only {self.shape[0]} × {self.shape[1]} points, too few to trace "
@@ -94,7 +106,7 @@ class Grid:
     def _tree(self) -> KDTree:
         return KDTree(sphere.to_vectors(self.lon, self.lat).reshape(-1, 3), balanced_tree=False)
 
-    def locate(self, points: Array, margin: float = _MARGIN) -> tuple[Array, Array]:
+    def locate(self, points: Array, margin: float = MARGIN) -> tuple[Array, Array]:
         """Return the fractional indices of points, NaN over ``margin`` cells outside the grid."""
         ny, nx = self.shape
         if self._axes:
@@ -131,13 +143,6 @@ class Grid:
         nearest = self.f.ravel()[self._tree.query(points)[1]]
         return np.where(valid_fraction > 0, weights @ self.f.ravel(), nearest)
 
-    def place_of(self, cells: np.ndarray) -> tuple[Array, Array]:
-        """Return the longitude and latitude that TEOS-10 is to use for ``cells``."""
-        if self.world.centre:
-            return np.full(len(cells), NOWHERE[0]), np.full(len(cells), NOWHERE[1])
-        at = np.unravel_index(cells, self.shape)
-        return self.lon[at], self.lat[at]
-
     def weights(self, j: Array, i: Array, valid: Mask) -> tuple[sparse.csr_array, Array]:
         """Return bilinear weights (point, cell) that use the ``valid`` cells alone.
 
@@ -158,18 +163,24 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Bathymetry:
-    """A grid with the depth (m, positive down) of its ``wet`` cells.
+class Floor:
+    """The depth (m, positive down) of the ``wet`` ones among some columns (j, i).
 
     Where ``unsounded``, the data end above the bottom, and ``h`` is only their depth. ``holes``
     are the cells that count as land only because a relief, which has heights on land, lacks them.
     """
 
-    grid: Grid
     h: Array
     wet: Mask
     unsounded: Mask | None = None
     holes: Mask | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bathymetry(Floor):
+    """The sea floor on a grid."""
+
+    grid: Grid
 
 
 def _index_on_axis(axis: Array, values: Array) -> Array:

@@ -117,10 +117,12 @@ class World:
             self.centre[1] + np.radians(lat) * self.radius,
         )
 
-    def describe(self, point: Array) -> str:
-        """Write a point as the pair that a user would type."""
+    def describe(self, point: Array, digits: int = 1) -> str:
+        """Write a point as the pair that a user would type, to ``digits`` decimals of a degree."""
         x, y = self.coordinates(point)
-        return f"({round(float(x))}, {round(float(y))})" if self.centre else f"({x:.1f}, {y:.1f})"
+        if self.centre:
+            return f"({round(float(x))}, {round(float(y))})"
+        return f"({x:.{digits}f}, {y:.{digits}f})"
 
 
 EARTH = World()

@@ -14,8 +14,8 @@ from xctw.reading.profiles import find_place, find_sounding, find_vertical, find
 from xctw.reading.recognition import times
 from xctw.reading.recognition.axes import is_data
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.topology import mesh_dims
 from xctw.reading.source import Source, positions_of
-from xctw.reading.variables import staggering
 from xctw.reading.variables.layout import Lacking
 from xctw.reading.variables.positions import Positions, find_positions, main_field
 from xctw.reading.vectors import COMPASS, STRESS, WIND, find_vector
@@ -69,7 +69,7 @@ def _own_results(whole: Description, sample: Description) -> Verdicts:
 
 def _sections(whole: Description, sample: Description) -> Verdicts:
     main = None if _is_own_result(whole) else main_field(sample)
-    if main is None or main.ndim < 2:
+    if main is None or (main.ndim < 2 and not mesh_dims(sample)):
         return
     positions = find_positions(sample, main)
     is_at_one_place = all(v is not None and v.size == 1 for v in find_place(sample, main))
@@ -80,7 +80,16 @@ def _sections(whole: Description, sample: Description) -> Verdicts:
     source = Source.around(sample, positions, None if is_searched else _middle(positions))
     assert source is not None
     lacks = " Also, ".join(source.density_lacks)
-    if is_searched and source.bathymetry.wet.all():
+    try:
+        is_all_sea = is_searched and source.bathymetry.wet.all()
+    except Lacking as lack:
+        yield (
+            "sections",
+            False,
+            " Also, ".join(filter(None, (str(lack), lacks and f"for N2, {lacks}"))),
+        )
+        return
+    if is_all_sea:
         yield "sections", False, "the grid has no land."
     else:
         yield from _on_sections(whole, source, lacks, is_searched)
@@ -88,7 +97,7 @@ def _sections(whole: Description, sample: Description) -> Verdicts:
         yield "hydrography=", True, _AS_HYDROGRAPHY
     if source.on_fixed_levels and not lacks and source.sea_level and sample.has("u", is_data):
         lat = positions.degrees()[1]
-        if not positions.world.centre and np.nanmin(lat) < -5 < 5 < np.nanmax(lat):
+        if source.may_be_regridded and np.nanmin(lat) < -5 < 5 < np.nanmax(lat):
             yield "kelvin_waves", True, ""
 
 
@@ -106,9 +115,7 @@ def _on_sections(whole: Description, source: Source, lacks: str, is_searched: bo
             if u and v and noun == "currents":
                 source.levels.order(u)
             if u and v and is_searched:
-                wet = source.bathymetry.wet
-                pair = [staggering.place(source.layout, f, k, wet) for f, k in ((u, 1), (v, 0))]
-                staggering.directions(source.layout, pair, np.flatnonzero(wet))
+                source.vector(u, v, np.flatnonzero(source.floor.wet))
             fields += [noun] if u and v else []
         except Lacking as lack:
             yield f"the {noun} on sections", False, f"{lack}."
@@ -118,7 +125,8 @@ def _on_sections(whole: Description, source: Source, lacks: str, is_searched: bo
     yield "modes", True, "of those sections"
     levels = source.on_fixed_levels
     if levels and not any(
-        whole.has(key, lambda v: v.ndim > 1) for key in ("bathymetry", "thickness")
+        whole.has(key, lambda v: v.ndim > (0 if mesh_dims(whole) else 1))
+        for key in ("bathymetry", "thickness")
     ):
         whole.note("there is no bathymetry, so the bottom is under the deepest level with values")
     if not lacks:
@@ -132,7 +140,7 @@ def _on_sections(whole: Description, source: Source, lacks: str, is_searched: bo
         yield "project", False, whole.not_found("sea_level")
     elif main and (main.time is None or whole.ds.sizes[main.time] < 2):
         yield "project", False, "two or more records, since pressure is an anomaly from its mean."
-    elif levels and is_searched and np.nanmax(source.bathymetry.h) > 1.5 * levels.edges[-1]:
+    elif levels and is_searched and np.nanmax(source.floor.h) > 1.5 * levels.edges[-1]:
         yield "project", False, f"levels down to the bottom. They end at {levels.depth[-1]:g} m."
     else:
         yield "project", not source.levels.fault, source.levels.fault
@@ -152,7 +160,8 @@ def _profiles(whole: Description, sample: Description) -> Verdicts:
         find_vertical(sample, water.temperature)
         yield "dynamic_modes", True, f"by {water.source}"
         positions = find_positions(sample, water.temperature)
-        if positions is None or min(positions.shape) < 2:
+        is_one_cast = sum(size > 1 for size in water.temperature.shape) == 1
+        if is_one_cast if positions is None else not positions.is_area:
             yield "hydrography=", True, _AS_HYDROGRAPHY
     elif (current := sample.find_stored("v", is_data)) is not None and current.size > 1:
         is_mooring = all(v is None or v.size == 1 for v in find_place(sample, current))

@@ -41,6 +41,17 @@ def unstacked(data: Description, *, keep_places: bool) -> xr.Dataset:
     return ds
 
 
+def with_components(data: Description) -> xr.Dataset:
+    """Part the vectors that a producer keeps in one variable, on a last dimension of two."""
+    ds = data.ds
+    for name in (name for producer in data.producers for name in producer.pairs):
+        pair = data.lookup(name)
+        if pair is not None and pair.shape[-1:] == (2,) and not times.is_time(ds, pair.dims[-1]):
+            parts = {f"{name}_{axis}": pair.variable[..., k] for k, axis in enumerate("xy")}
+            ds = ds.drop_vars([pair.name]).assign(parts)
+    return ds
+
+
 def with_valid_times(data: Description) -> xr.Dataset:
     """Give a forecast one axis of the times at which it holds: its start plus its step."""
     ds = data.ds

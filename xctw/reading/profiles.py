@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ import xarray as xr
 from xctw import seawater
 from xctw.conventions.names import attribute
 from xctw.conventions.units import conversion, to_si
+from xctw.reading.levels.own_depths import OwnDepths, depths_in_columns
 from xctw.reading.levels.s_levels import follows_terrain, read_terrain_levels
 from xctw.reading.levels.z_levels import depths
 from xctw.reading.recognition import times
@@ -22,6 +24,7 @@ from xctw.reading.recognition.axes import (
 )
 from xctw.reading.recognition.description import Description
 from xctw.reading.recognition.roms import linear_state
+from xctw.reading.recognition.topology import mesh_dims
 from xctw.reading.variables.layout import Lacking
 from xctw.reading.variables.tracers import check_range, tracer_kinds
 
@@ -138,9 +141,19 @@ def find_place(data: Description, samples: xr.DataArray) -> tuple[xr.Variable | 
 def find_bottom(data: Description, samples: xr.DataArray, level: Hashable) -> xr.DataArray | None:
     """Return the water depth under some samples, if the Dataset states it."""
 
+    if own := own_depths(data, samples):
+        return own.bottom
+    return _stated_bottom(data, samples, level)
+
+
+def _stated_bottom(
+    data: Description, samples: xr.DataArray, level: Hashable
+) -> xr.DataArray | None:
+    elsewhere = set(mesh_dims(data)) - set(samples.dims)
+
     def fits(variable: xr.Variable) -> bool:
         if level not in variable.dims:
-            return variable.dtype.kind in "fiu"
+            return variable.dtype.kind in "fiu" and not elsewhere & set(variable.dims)
         # A table repeats it in every row.
         return variable.ndim == 1 and len(np.unique(variable.values)) == 1 < variable.size
 
@@ -151,7 +164,15 @@ def find_bottom(data: Description, samples: xr.DataArray, level: Hashable) -> xr
         if not data.is_named(name, "bathymetry")
         and (not set(data.ds[name].dims) <= set(samples.dims) or data.has("range"))
     ]
-    return data.of(data.ds.drop_vars(instruments)).find("bathymetry", fits)
+    found = data.of(data.ds.drop_vars(instruments)).find("bathymetry", fits)
+    if found is not None and attribute(found, "positive") == "up" and not (found > 0).any():
+        return found.copy(data=-found.data)
+    return found
+
+
+def own_depths(data: Description, variable: xr.DataArray) -> OwnDepths | None:
+    """Return the depths of a model's sigma levels or moving layers, if ``variable`` is on such."""
+    return depths_in_columns(data, variable, partial(_stated_bottom, data, variable))
 
 
 def find_vertical(
@@ -165,7 +186,9 @@ def find_vertical(
     The ``other_dims`` are known not to be the vertical, and ``owner`` begins an error's message.
     """
     ds = data.ds
-    possible_dims = [dim for dim in variable.dims if dim not in other_dims]
+    if own := own_depths(data, variable):
+        return own.depth, own.level
+    possible_dims = [dim for dim in variable.dims if dim not in (*other_dims, *mesh_dims(data))]
     # The rows of one cast may each have a time.
     possible_dims = [dim for dim in possible_dims if not times.is_time(ds, dim)] or possible_dims
     axes = data.of(xr.Dataset(coords={d: ds.variables[d] for d in possible_dims if d in ds.coords}))
@@ -304,7 +327,7 @@ def _depths_of_bins(data: Description, variable: xr.DataArray, name: Hashable) -
 
 def _terrain_depths(data: Description, variable: xr.DataArray, level: Hashable) -> xr.DataArray:
     """Return the depths at rest of levels that follow the terrain."""
-    bottom = find_bottom(data, variable, level)
+    bottom = _stated_bottom(data, variable, level)
     try:
         if bottom is None:
             raise Lacking("there is no bathymetry")

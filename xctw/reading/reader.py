@@ -76,6 +76,7 @@ def read_together(
     for role, (ds, faults) in decoded.items():
         data = Description(_with_named_time(ds, named[role]), role, named[role], faults)
         data = data.of(layouts.unstacked(data, keep_places=stacks))
+        data = data.of(layouts.with_components(data))
         data = data.of(layouts.on_common_times(data))
         data = data.of(layouts.with_valid_times(data))
         if rows:

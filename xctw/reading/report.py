@@ -19,12 +19,13 @@ from xctw.conventions.units import conversion
 from xctw.reading import abilities
 from xctw.reading.decoding.validity import valid_range
 from xctw.reading.levels.s_levels import follows_terrain
-from xctw.reading.profiles import find_vertical
+from xctw.reading.profiles import find_vertical, own_depths
 from xctw.reading.reader import Names, read
 from xctw.reading.recognition import times
 from xctw.reading.recognition.axes import is_data
 from xctw.reading.recognition.description import Description, Evidence
 from xctw.reading.recognition.quantities import MEASURED, QUANTITIES
+from xctw.reading.recognition.topology import mesh_dims, topology_of
 from xctw.reading.variables.centres import place_on_cell
 from xctw.reading.variables.pointing import hidden_place, pointing
 from xctw.reading.variables.positions import find_positions, main_field
@@ -32,7 +33,17 @@ from xctw.reading.variables.tracers import tracer_kind
 
 _COLUMNS = ("quantity", "variable", "units", "place", "known by", "remarks")
 _COMPONENTS = ("u", "v", "stress_u", "stress_v", "wind_u", "wind_v")
-_GRID = ("bathymetry", "elevation", "mask", "wet_mask", "bottom_level", "thickness", "angle", "f")
+_GRID = (
+    "bathymetry",
+    "elevation",
+    "mask",
+    "wet_mask",
+    "bottom_level",
+    "thickness",
+    "angle",
+    "f",
+    "open_boundary",
+)
 _EVIDENCE = {
     Evidence.NAMED: "names=",
     Evidence.STANDARD_NAME: "standard name",
@@ -211,6 +222,7 @@ def _fits_grid(data: Description, key: str, variable: xr.Variable) -> bool:
     if variable.dtype.kind not in "fiub" or isinstance(variable, xr.IndexVariable):
         return False
     least = {"thickness": 3, "elevation": 2, "bottom_level": 2, "wet_mask": 2}.get(key, 0)
+    ndim += bool(set(mesh_dims(data)) & set(variable.dims))  # a mesh has one dimension for two
     return least <= ndim <= (3 if key in ("thickness", "mask") else 2)
 
 
@@ -242,12 +254,19 @@ def _frame(
             frame = dict(
                 zip(positions.world.axes, (positions.x.name, positions.y.name), strict=True)
             )
+    if topology := topology_of(data):
+        frame["connectivity"] = topology.table.name
+        nodes, faces = (data.ds.sizes[dim] for dim in topology.dims)
+        remarks["connectivity"] = f"a mesh of {nodes} nodes and {faces} faces"
     if not frame:
         frame = {key: one[0].name for key in ("lon", "lat") if (one := data.findings(key))}
     if terrain := [dim for dim in deepest.dims if follows_terrain(data, dim)]:
         remarks["depth"] = f"levels that follow the terrain: {data.ds.sizes[terrain[0]]}"
         return frame | {"depth": terrain[0]}
     with contextlib.suppress(ValueError):
+        if own := own_depths(data, deepest):
+            remarks[own.key] = f"{own.kind}: {data.ds.sizes[own.level]}"
+            return frame | {own.key: own.source}
         vertical, level = find_vertical(data, deepest)
         key = "pressure" if data.may_be(vertical.name, "pressure") else "depth"
         frame[key] = vertical.name
@@ -284,6 +303,8 @@ def _row(data: Description, key: str, name: Hashable, remark: str) -> list[str]:
         points = "grid" if place else pointing(data, name)
         way = {"grid": "along the grid", "earth": "eastward" if key[-1] == "u" else "northward"}
         remarks.append(way.get(points, ""))
+    if (topology := topology_of(data)) and key not in ("connectivity", "time"):
+        place = topology.place_of(variable)
     if key in MEASURED or key == "values":
         place = place or ("centre" if _is_gridded(data, variable) else "")
         valid = valid_range(variable)

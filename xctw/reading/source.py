@@ -1,28 +1,35 @@
 """A model's output, a climatology or a relief, read around one place."""
 
 import contextlib
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from xctw.conventions.constants import Array, Index, coriolis
 from xctw.conventions.units import measures, si_values
-from xctw.geometry.grid import Bathymetry
+from xctw.geometry.grid import Bathymetry, Floor
 from xctw.geometry.place import Box
 from xctw.reading.levels.base import Cells, Levels
-from xctw.reading.levels.bottom import read_bathymetry, stated_depth
+from xctw.reading.levels.bottom import read_floor, stated_depth
+from xctw.reading.levels.moving_levels import MovingLevels
 from xctw.reading.levels.s_levels import follows_terrain, read_terrain_levels
+from xctw.reading.levels.sigma_levels import SigmaLevels, sigma_of
 from xctw.reading.levels.z_levels import FixedLevels
+from xctw.reading.meshes.components import MeshComponent, mesh_directions
+from xctw.reading.meshes.mesh_window import MeshWindow, mesh_window
 from xctw.reading.recognition.axes import is_data, is_vertical
 from xctw.reading.recognition.description import Description
 from xctw.reading.recognition.quantities import QUANTITIES
 from xctw.reading.recognition.roms import linear_state
+from xctw.reading.variables import staggering
 from xctw.reading.variables.centres import to_centres
 from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.reading.variables.positions import Positions, find_positions, main_field
 from xctw.reading.variables.tracers import tracer_kinds
-from xctw.reading.variables.window import window
+from xctw.reading.variables.window import Window, window
 from xctw.reading.vectors import component_of
 from xctw.seawater import Kinds
 
@@ -36,7 +43,7 @@ def positions_of(data: Description) -> Positions:
     if positions is None:
         raise ValueError(
             f"{field.name} has no positions, in degrees or in metres: "
-            f"{data.not_found('lon', 'lat')} Or pass the model's grid file as grid=."
+            f"{data.not_found('lon', 'lat')} Or pass the model's grid file or mesh file as grid=."
         )
     return positions
 
@@ -51,7 +58,7 @@ class Source:
     def __init__(self, layout: Layout, layered: Field | None = None) -> None:
         self._stand_in = layered  # shows the levels and the water, if there are no tracers
         self.layout, self.data, self.grid = layout, layout.data, layout.window.grid
-        self.ds = layout.ds
+        self.ds, self.places = layout.ds, layout.window.places
         self.temperature = layout.find("temperature")
         self.salinity = layout.find("salinity", like=self.temperature)
         self.sea_level = layout.find("sea_level", levels=False)
@@ -61,12 +68,23 @@ class Source:
     def around(cls, data: Description, positions: Positions, box: Box | None) -> "Source | None":
         """Return the source within ``box``, or None if that misses its grid."""
         is_relief = _has_none_of(data, "temperature", "sea_level", "u")
-        part = window(positions, None if positions.world.centre else box, thin=is_relief)
+        box = None if positions.world.centre else box
+        part: Window | None
+        if positions.topology:
+            part = mesh_window(data, positions, box)
+        else:
+            part = window(positions, box, thin=is_relief)
         if part is None:
             return None
         data.doubt(positions.note)
         data.doubt(part.note)
-        return cls(Layout(data, positions, part))
+        source = cls(Layout(data, positions, part))
+        is_bare = source.sea_level is None and not is_relief
+        if is_bare and isinstance(source._levels, MovingLevels):
+            sea_level = source._levels.own_sea_level()
+            if sea_level is not None:
+                source = cls(Layout(data.of(data.ds.assign(sea_level=sea_level)), positions, part))
+        return source
 
     def component(self, key: str) -> Field | None:
         """Return a component of the current or the stress, if the Dataset has a usable one."""
@@ -96,12 +114,17 @@ class Source:
 
     @cached_property
     def _stated_depth(self) -> Array | None:
+        part = self.layout.window
+        if isinstance(part, MeshWindow):
+            return None if part.whole_depth is None else part.whole_depth[None, part.columns]
         return stated_depth(self.layout)
 
     @cached_property
     def _levels(self) -> Levels | Lacking:
         main = self._layered
         try:
+            if main and (sigma := sigma_of(self.data, main.variable)) is not None:
+                return SigmaLevels.of(self.layout, main, sigma)
             if main and follows_terrain(self.data, main.level):
                 h = self._stated_depth
                 shallowest = 0.0 if h is None else np.min(h, where=h > 0, initial=np.inf)
@@ -112,9 +135,21 @@ class Source:
                     f"{tracer.name if tracer else 'the Dataset'} has no levels, or only one. Keep "
                     "all levels"
                 )
-            return FixedLevels.of(self.layout, main)
+            return self._fixed_or_moving(main)
         except Lacking as lack:
             return lack
+
+    def _fixed_or_moving(self, main: Field) -> Levels:
+        """Return levels at their nominal depths, unless the layers' own values say otherwise."""
+        moving = MovingLevels.of(self.layout, main, self.sea_level, self._stated_depth)
+        if moving is None:
+            return FixedLevels.of(self.layout, main)
+        if moving.are_fixed:
+            with contextlib.suppress(ValueError):
+                fixed = FixedLevels.of(self.layout, main)
+                if not moving.outreach(fixed.depth):
+                    return fixed
+        return moving
 
     @property
     def levels(self) -> Levels:
@@ -132,11 +167,39 @@ class Source:
         return None
 
     @cached_property
+    def floor(self) -> Floor:
+        """The depth and the land mask of the model's own columns."""
+        moving = self._levels if isinstance(self._levels, MovingLevels) else None
+        floor = read_floor(self.layout, self._stated_depth, moving or self.on_fixed_levels)
+        part = self.layout.window
+        return part.without_drying(self.layout, floor) if isinstance(part, MeshWindow) else floor
+
+    @cached_property
     def bathymetry(self) -> Bathymetry:
-        """The depth and the land mask of the tracer cells."""
-        bathymetry = read_bathymetry(self.layout, self._stated_depth, self.on_fixed_levels)
+        """The same on the grid, which for a mesh is a raster."""
+        bathymetry = self.layout.window.drawn(self.floor)
         self.grid.f = self._own_rotation()
         return bathymetry
+
+    def on_columns(self, weights: sparse.csr_array) -> sparse.csr_array:
+        """Return weights (point, column) in place of those (point, cell) on the grid."""
+        return self.layout.window.on_columns(weights, self.floor.wet)
+
+    @property
+    def may_be_regridded(self) -> bool:
+        """Whether missing values may be what lay beyond a model's domain, and not land."""
+        is_on_a_grid = not self.grid.world.centre and not self.layout.positions.topology
+        return is_on_a_grid and self.on_fixed_levels is not None
+
+    def vector(
+        self, u: Field, v: Field, cells: Index
+    ) -> tuple[Sequence[staggering.Placed], tuple[Array, Array]]:
+        """Return two components as they lie among the columns, and how they point at ``cells``."""
+        layout = self.layout
+        if layout.positions.topology:
+            return [MeshComponent(u), MeshComponent(v)], mesh_directions(layout, u, cells)
+        pair = [staggering.place(layout, f, axis, self.floor.wet) for f, axis in ((u, 1), (v, 0))]
+        return pair, staggering.directions(layout, pair, cells)
 
     def _own_rotation(self) -> Array | None:
         """Return f, for a grid in metres or a model whose f is not that of its latitudes."""
@@ -152,7 +215,7 @@ class Source:
         if not self.grid.world.centre:
             if field is None:
                 return None
-            f, expected = self.layout.read(field)[0], coriolis(self.grid.lat)
+            f, expected = self.layout.read(field)[0], coriolis(self.places.lat)
             differs = np.abs(f - expected) > 0.05 * np.abs(expected) + 1e-6
             if differs.mean() < 0.5 or not np.nanmax(np.abs(f)) < 2e-4:
                 return None
@@ -170,14 +233,15 @@ class Source:
                 f = xr.Variable(found.dims, values if key == "f" else coriolis(values))
                 sizes = {dim: self.ds.sizes[dim] for dim in self.layout.positions.plane if dim}
                 return self.layout.window.read(f.set_dims(sizes), self.layout.positions.plane)
-        raise ValueError(
+        raise Lacking(
             "the grid is in metres, with no longitude and latitude, and there is no f. Add "
-            "2-D lon and lat if it is a map projection, or else f, as in ds.assign(f=1e-4)."
+            "lon and lat at its cells if it is a map projection, or else f, as in "
+            "ds.assign(f=1e-4)."
         )
 
     def cells(self, cells: Index) -> Cells:
         """Return the layers of some sea cells."""
-        return self.levels.cells(cells, self.bathymetry.h.ravel()[cells])
+        return self.levels.cells(cells, self.floor.h.ravel()[cells])
 
     @property
     def is_fresh(self) -> bool:

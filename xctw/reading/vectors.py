@@ -139,7 +139,7 @@ def with_positions(vector: Vector) -> Vector:
     a grid, but has been cut to a point or a line, is turned to east and north.
     """
     data, positions = vector.data, vector.positions(vector.u)
-    is_gridded = positions is not None and min(positions.shape) > 1
+    is_gridded = positions is not None and positions.is_area
     centres = find_positions(data, main) if (main := main_field(data)) is not None else None
     # Beside a curved grid's true positions, the axes of its faces are only nominal.
     is_nominal = positions and positions.on_axes and centres and not centres.on_axes

@@ -153,10 +153,10 @@ class SampledRun:
 def _offshore_cells(source: Source, transects: Transects, offshore_index: Index) -> Index:
     """Return the cell nearest to each section's offshore point, or -1 if it has none."""
     rows = np.arange(len(offshore_index)) * len(transects.x) + offshore_index
-    weights = transects.weights[rows]
+    weights = source.on_columns(transects.weights[rows])
     # The nearest cell has the greatest weight. Of two equally near, the deeper is taken, whichever
     # way the grid is stored. The last term keeps a weight that rounds to zero in the running.
-    h = np.nan_to_num(source.bathymetry.h.ravel()[weights.indices])
+    h = np.nan_to_num(source.floor.h.ravel()[weights.indices])
     weights.data = np.round(weights.data, 3) + 1e-8 * h + 1e-12
     return np.where(transects.count > 0, np.asarray(weights.argmax(axis=1)).ravel(), -1)
 

@@ -54,8 +54,9 @@ class Sampling:
 
     def __init__(self, source: Source, transects: Transects) -> None:
         self.source, self.transects = source, transects
-        self.cells = np.unique(transects.weights.indices).astype(np.intp)
-        self._weights = transects.weights[:, self.cells]
+        weights = source.on_columns(transects.weights)
+        self.cells = np.unique(weights.indices).astype(np.intp)
+        self._weights = weights[:, self.cells]
         fields = [source.temperature, source.sea_level, *map(source.component, ("u", "stress_u"))]
         present = [field for field in fields if field]
         #: The field whose times the others must share: the first that has times, if any has.
@@ -77,7 +78,7 @@ class Sampling:
 
     def level_depths(self) -> Array:
         """Return the depths (section, x, level) of the surface, the layers and the bottom."""
-        h = self.source.bathymetry.h.ravel()[self.cells]
+        h = self.source.floor.h.ravel()[self.cells]
         depths = self._weights @ np.vstack([0 * h, self.layers.centres, h]).T
         depths = depths.reshape(*self.transects.present.shape, -1)
         depths[~self.transects.present] = np.nan
@@ -97,6 +98,18 @@ class Sampling:
         """The sea level, which its own field and the pressure read together."""
         assert self.source.sea_level is not None
         return self.columns(self.source.sea_level.without_level())
+
+    @cached_property
+    def geometry_columns(self) -> list[Columns]:
+        """What says where moving layers are at each time. Other levels need nothing."""
+        return self.geometry_at(None)
+
+    def geometry_at(self, records: Index | None) -> list[Columns]:
+        """Return the same at some ``records``."""
+        fields = self.source.levels.geometry
+        stored = self.source.layout.window.stored(self.cells)
+        chosen = fields if records is None else [field.at(records) for field in fields]
+        return [Columns(field, *stored, self.chunk_length) for field in chosen]
 
     def assemble(
         self, plan_block: BlockPlanner, levels: int = 0, x_count: int | None = None
@@ -183,10 +196,7 @@ class Sampling:
             raise Lacking(f"{fields[0].name} is there, but not its other component")
         if not fields:
             return None
-        layout, wet = self.source.layout, self.source.bathymetry.wet
-        u, v = fields
-        pair = [staggering.place(layout, u, 1, wet), staggering.place(layout, v, 0, wet)]
-        directions = staggering.directions(layout, pair, self.cells)
+        pair, directions = self.source.vector(fields[0], fields[1], self.cells)
         return _Vector.of(self, pair, directions, layered=layered)
 
     def _currents(self, offshore: Array, alongshore: Array) -> dict[str, da.Array]:
@@ -229,7 +239,7 @@ def _sea_level_at_points(weights: sparse.csr_array, columns: Array) -> Array:
 class _StaggeredComponent:
     """One component of a vector, and how to average it from the faces of each cell to its centre.
 
-    A face is any of the one, two or four stored points around a cell.
+    A face is any of the stored points around a cell.
     """
 
     columns: Columns  # of all the faces, each once
@@ -242,19 +252,19 @@ class _StaggeredComponent:
 
     @classmethod
     def of(
-        cls, sampling: Sampling, component: staggering.Component, direction: Array, *, layered: bool
+        cls, sampling: Sampling, component: staggering.Placed, direction: Array, *, layered: bool
     ) -> "_StaggeredComponent":
         source = sampling.source
-        bathymetry = source.bathymetry
+        floor = source.floor
         field = component.field if layered else component.field.without_level()
         faces = component.faces(source.layout, sampling.cells)
 
         # A face is open as far down as the shallowest of the cells beside it.
-        wet_layers = bathymetry.wet.ravel()[faces.beside].astype(np.intp)
+        wet_layers = floor.wet.ravel()[faces.beside].astype(np.intp)
         if layered:
             if field.level is None:
                 raise Lacking(f"{field.name} has no levels")
-            wet_layers *= source.levels.wet_count(faces.beside, bathymetry.h.ravel()[faces.beside])
+            wet_layers *= source.levels.wet_count(faces.beside, floor.h.ravel()[faces.beside])
         open_layers = wet_layers.min(axis=-1) * faces.exists
 
         # Against land a current is zero, and counts in the mean. A stress is merely not given.
@@ -294,12 +304,13 @@ class _Vector:
 
     components: list[_StaggeredComponent]
     layers: Cells | None  # None for a stress
+    geometry: list[Columns]
 
     @classmethod
     def of(
         cls,
         sampling: Sampling,
-        pair: list[staggering.Component],
+        pair: Sequence[staggering.Placed],
         directions: Sequence[Array],
         *,
         layered: bool,
@@ -308,7 +319,9 @@ class _Vector:
             _StaggeredComponent.of(sampling, component, direction, layered=layered)
             for component, direction in zip(pair, directions, strict=True)
         ]
-        return cls(components, sampling.layers if layered else None)
+        if not layered:
+            return cls(components, None, [])
+        return cls(components, sampling.layers, sampling.geometry_columns)
 
     def plan_block(
         self, directions: Array, weights: sparse.csr_array, used: Index, points: Index
@@ -334,22 +347,23 @@ class _Vector:
                 )
             )
         layers = None if self.layers is None else self.layers.part(used)
+        picks += [columns.pick(used) for columns in self.geometry]
         return picks, partial(_vector_at_points, terms, layers)
 
 
 def _vector_at_points(terms: list[_BlockTerm], layers: Cells | None, *stored: Array) -> Array:
     """Return Σ w (u e₁·n + v e₂·n) on one block, from the ``stored`` columns of u and v."""
-    contributions = []
-    for term, values in zip(terms, stored, strict=True):
+    contributions, geometry = [], stored[len(terms) :]
+    for term, values in zip(terms, stored[: len(terms)], strict=True):
         values = values[:, None] if term.level_order is None else values[:, term.level_order]
         # From the faces to the centres, with zero on the faces that land or the bottom closes.
         is_open = np.arange(values.shape[1])[:, None, None] < term.open_layers
         values = (np.where(is_open, values[..., term.face_column], 0) * term.face_weight).sum(-1)
-        term.check(values)
         if layers is None:
             values = values[:, 0]
         else:  # the top and the bottom layer stand for the surface and the bottom
-            values = layers.filled(values, np.arange(values.shape[1]))
+            values = layers.filled(values, np.arange(values.shape[1]), *geometry)
             values = np.pad(values, ((0, 0), (1, 1), (0, 0)), mode="edge")
+        term.check(values)
         contributions.append(interpolate_columns(term.weights, values))
     return sum(contributions[1:], start=contributions[0])

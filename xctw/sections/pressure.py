@@ -25,6 +25,7 @@ from scipy import sparse
 from xctw import seawater
 from xctw.conventions.constants import Array, Index
 from xctw.reading.levels.base import Cells
+from xctw.reading.levels.motion import MovingCells
 from xctw.sections.fields import BlockRecipe, Sampling, interpolate_columns
 from xctw.stratification.model_profiles import both_tracers
 
@@ -91,14 +92,16 @@ def full_pressure(sampling: Sampling, records: Index | None) -> da.Array:
     assert source.sea_level is not None
     if records is None:
         columns = [sampling.sea_level_columns, *map(sampling.columns, source.tracers)]
+        columns += sampling.geometry_columns[:1]
     else:
         fields = [source.sea_level.without_level(), *source.tracers]
         columns = [sampling.columns(field.at(records)) for field in fields]
+        columns += sampling.geometry_at(records)[:1]
     orders = [source.levels.order(field) for field in source.tracers]
 
     def plan_block(weights: sparse.csr_array, used: Index, _: Index) -> BlockRecipe:
         layers = sampling.layers.part(used)
-        lon, lat = source.grid.place_of(sampling.cells[used])
+        lon, lat = source.places.place_of(sampling.cells[used])
         water = seawater.WaterColumns(
             centres=layers.centres,
             edges=layers.edges,
@@ -110,7 +113,7 @@ def full_pressure(sampling: Sampling, records: Index | None) -> da.Array:
         picks = [field_columns.pick(used) for field_columns in columns]
         return picks, partial(_pressure_at_points, weights, water, layers, orders)
 
-    return sampling.assemble(plan_block, levels=len(orders[0]) + 2)
+    return sampling.assemble(plan_block, levels=len(sampling.layers.centres) + 2)
 
 
 def _pressure_at_points(
@@ -119,20 +122,29 @@ def _pressure_at_points(
     layers: Cells,
     orders: list[Index],
     sea_level: Array,
-    *tracers: Array,
+    *stored: Array,
 ) -> Array:
     """Return p (time, point, level) from the stored columns of one block: steps 1 and 2 above."""
     result = np.empty((len(sea_level), weights.shape[0], len(layers.centres) + 2))
     sea_level = seawater.real_sea_level(sea_level)
+    tracers, geometry = stored[: len(orders)], stored[len(orders) :]
+    in_layers = layers.filled
+    if isinstance(layers, MovingCells):  # the sum is over the model's own layers
+        in_layers = partial(np.take, axis=1)
     batch_length = max(_BATCH_VALUES // layers.centres.size, 1)
     for start in range(0, len(result), batch_length):
         batch = slice(start, start + batch_length)
         temperature, salinity = both_tracers(
-            *(layers.filled(v[batch], order) for v, order in zip(tracers, orders, strict=True))
+            *(in_layers(v[batch], order) for v, order in zip(tracers, orders, strict=True))
         )
         # One impossible record would otherwise reach all the others through the time mean.
         temperature[~seawater.is_seawater(temperature, salinity)] = np.nan
-        pressure = water.pressure(temperature, salinity, sea_level[batch])
+        if isinstance(layers, MovingCells):
+            (where,) = (values[batch] if len(values) > 1 else values for values in geometry)
+            own = layers.now(where, sea_level[batch])
+            pressure = water.pressure_in_layers(temperature, salinity, own.centres, own.edges)
+        else:
+            pressure = water.pressure(temperature, salinity, sea_level[batch])
         pressure[:, -1, ~layers.sounded] = np.nan  # the levels end above the bottom
         result[batch] = interpolate_columns(weights, pressure)
     return result

@@ -168,7 +168,7 @@ def _place_stations(
     """Return the stations that ``place`` means, on a real coast rather than a domain's edge."""
     if source.layout.window.across is not None:
         return station_of_single_section(place, shores)
-    if source.on_fixed_levels and not len(place.points) and not source.grid.world.centre:
+    if source.may_be_regridded and not len(place.points):
         coasts = open_edges.without_open_edges(shores, source.bathymetry)
         if coasts is not None:
             with contextlib.suppress(NoCoast):  # if none is left, a deep wall was meant

@@ -2,8 +2,8 @@
 
 On fixed levels, as in a climatology, N² is found in each column and then interpolated to the
 sections, layer by layer. Interpolating the tracers instead would make a false step in density
-wherever one of the columns ends. The levels of a terrain-following model lie at different depths
-in each column, so there the nearest deep column is taken whole.
+wherever one of the columns ends. Levels that follow the terrain or move lie at different depths in
+each column, so there, and on a mesh, the nearest deep column is taken whole.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, inherited, mark
 from xctw.conventions.units import si_values, to_si
 from xctw.geometry import sphere
-from xctw.geometry.grid import Grid
+from xctw.geometry.grid import Grid, Places
 from xctw.geometry.place import Place
 from xctw.reading.levels.s_levels import follows_terrain
 from xctw.reading.levels.z_levels import FixedLevels
@@ -62,6 +62,8 @@ def stratification_at(data: Description, offshore: Offshore) -> Stratification:
 
 def _is_gridded(data: Description, temperature: xr.DataArray, positions: Positions) -> bool:
     """Tell a horizontal grid of columns from a set of casts."""
+    if positions.topology:
+        return True
     if any(follows_terrain(data, dim) for dim in temperature.dims):
         return max(positions.shape) > 1
     return min(positions.shape) > 1 and not any(is_vertical(data, dim) for dim in positions.plane)
@@ -88,7 +90,7 @@ def _from_grid(data: Description, positions: Positions, offshore: Offshore) -> L
         if source.density_lacks:
             raise ValueError(f"in the hydrography, {' Also, '.join(source.density_lacks)}")
         levels = source.levels
-        if isinstance(levels, FixedLevels):
+        if isinstance(levels, FixedLevels) and not positions.topology:
             _check_sea_side(source.grid, levels.extent[1] > 0, points, inland)
             layers = _interpolated_layers(source, levels, points)
         else:
@@ -116,7 +118,7 @@ def _check_sea_side(grid: Grid, wet: Mask, offshore: Array, inland: Array) -> No
         )
 
 
-def _nearest_cells(grid: Grid, valid: Mask, points: Array) -> Index:
+def _nearest_cells(grid: Places, valid: Mask, points: Array) -> Index:
     """Return the nearest ``valid`` cell to each point, or -1 if none is within reach."""
     cells = np.flatnonzero(valid)
     if not len(cells):
@@ -127,10 +129,10 @@ def _nearest_cells(grid: Grid, valid: Mask, points: Array) -> Index:
 
 
 def _nearest_columns(source: Source, points: Array, deepest: Array) -> LayerMeans | None:
-    """Return N² of the nearest column of a terrain-following model, preferring a deep one."""
-    h = np.where(source.bathymetry.wet, np.nan_to_num(source.bathymetry.h), 0)
-    chosen = _nearest_cells(source.grid, h > min(np.median(deepest), h.max()) / 2, points)
-    chosen = np.where(chosen >= 0, chosen, _nearest_cells(source.grid, h > 0, points))
+    """Return N² of the nearest column of a model, preferring a deep one."""
+    h = np.where(source.floor.wet, np.nan_to_num(source.floor.h), 0)
+    chosen = _nearest_cells(source.places, h > min(np.median(deepest), h.max()) / 2, points)
+    chosen = np.where(chosen >= 0, chosen, _nearest_cells(source.places, h > 0, points))
     if (chosen < 0).all():
         return None
     mean = mean_columns(source, distinct_cells(chosen)[0], months=months_of(source))

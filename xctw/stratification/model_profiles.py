@@ -14,6 +14,8 @@ import numpy as np
 from xctw import seawater
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, mark
+from xctw.reading.levels.base import Cells
+from xctw.reading.levels.motion import MovingCells
 from xctw.reading.recognition import times
 from xctw.reading.source import Source
 from xctw.reading.variables.columns import Columns, combine, records_per_chunk
@@ -54,16 +56,28 @@ def _by_month(fields: list[Field], months: Index) -> list[Field]:
     """Sort the records by month, and make that a further axis, so that it is not averaged."""
     return [
         replace(f.isel(f.time, np.argsort(months)), time=None, others=(f.time, *f.others))
+        if f.time
+        else f
         for f in fields
     ]
 
 
-def _terms_of_means(orders: list[Index], *tracers: Array) -> Array:
-    """Return (1, T, S) on axis 1, or zeros in a gap. Summed in time, these give count and sums."""
+def _terms_of_means(orders: list[Index], layers: Cells | None, *stored: Array) -> Array:
+    """Return (1, T, S) on axis 1, or zeros in a gap. Summed in time, these give count and sums.
+
+    Layers that move are first interpolated to fixed depths, since the mean is taken at those.
+    """
+    tracers, geometry = stored[: len(orders)], stored[len(orders) :]
     temperature, salinity = both_tracers(
         *(v[..., order, :] for v, order in zip(tracers, orders, strict=True))
     )
     real = seawater.is_seawater(temperature, salinity)
+    if isinstance(layers, MovingCells):
+        temperature, salinity = (
+            layers.interpolated(np.where(real, v, np.nan), *geometry, reach=1)
+            for v in (temperature, salinity)
+        )
+        real, salinity = np.isfinite(temperature), salinity.clip(0)
     return np.stack([real, np.where(real, temperature, 0), np.where(real, salinity, 0)], axis=1)
 
 
@@ -85,6 +99,9 @@ def mean_columns(
         listed = " and ".join(f"{field.name} on {field.variable.dims}" for field in fields)
         raise ValueError(f"the tracers must lie on the same dimensions, but there is {listed}.")
     axes = further_axes(source.ds, main.others)
+    orders = [source.levels.order(field) for field in fields]
+    layers = source.cells(cells).for_profiles() if source.levels.geometry else None
+    fields = [*fields, *source.levels.geometry]
     if months is not None:
         fields, axes = _by_month(fields, months), month_axis(months) | axes
     elif records is not None:
@@ -93,12 +110,12 @@ def mean_columns(
     chunk_length = chunk_length or records_per_chunk(fields[0], len(cells))
     columns = [Columns(field, *stored, chunk_length) for field in fields]
     picks = [field_columns.pick(np.arange(len(cells))) for field_columns in columns]
-    orders = [source.levels.order(field) for field in fields]
-    terms = combine(partial(_terms_of_means, orders), picks, (3, *columns[0].shape))
+    shape = columns[0].shape if layers is None else (*columns[0].shape[:-2], *layers.centres.shape)
+    terms = combine(partial(_terms_of_means, orders, layers), picks, (3, *shape))
     tracer_sums, *other_sums = time_sums(terms, *also_sum)
     count, temperature_sum, salinity_sum = tracer_sums
     if not count.all():  # perhaps the units: look at one record to say so
-        for field in fields:
+        for field in fields[: len(orders)]:
             first_record = Columns(field.isel(field.time, slice(1)), *stored).compute()
             check_range(field.name, field.kind, first_record)
     record_count = fields[0].size(fields[0].time)
@@ -127,9 +144,9 @@ def column_layers(source: Source, chosen: Index, mean: MeanColumns) -> LayerMean
     ``mean`` holds the mean tracers of their `distinct_cells`.
     """
     cells, column = distinct_cells(chosen)
-    layers = source.cells(cells)
+    layers = source.cells(cells).for_profiles()
     wet = np.arange(len(layers.centres))[:, None] < layers.count
-    lon, lat = source.grid.place_of(cells)
+    lon, lat = source.places.place_of(cells)
     n2 = seawater.squared_buoyancy_frequency(
         temperature=np.where(wet, mean.temperature, np.nan),
         salinity=mean.salinity,

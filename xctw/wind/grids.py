@@ -23,13 +23,15 @@ from xctw.conventions.units import si_values
 from xctw.geometry import sphere
 from xctw.geometry.grid import Grid
 from xctw.geometry.place import Place
+from xctw.reading.meshes.components import x_angle
 from xctw.reading.variables.positions import Positions
-from xctw.reading.variables.window import Window, window
+from xctw.reading.variables.window import Window, read_block, window
 from xctw.reading.vectors import Vector
 
 # How far (m) to look for a sea cell, as across a scatterometer's blind zone.
 _BLIND_ZONE = 100e3
 _READ_BYTES = 64e6
+_NEIGHBOURS = 6  # on a mesh
 
 
 def grid_to_sections(
@@ -56,7 +58,7 @@ def grid_to_sections(
     centres = sphere.to_vectors(grid.lon, grid.lat).reshape(-1, 3)
     distance, _ = KDTree(points).query(centres, distance_upper_bound=search_radius)
     cells = np.flatnonzero(np.isfinite(distance))
-    dims, values = _read_cells(component, positions, region, cells)
+    dims, values = _read_cells(component, positions, region.rows, region.columns, cells)
     values = vector.conversion(component)(values)
 
     records = values.reshape(-1, len(cells))
@@ -75,6 +77,45 @@ def grid_to_sections(
     return variable, vector.x_angle(component, positions, sphere.angle_from_east(points, along_i))
 
 
+def mesh_to_sections(
+    vector: Vector,
+    component: xr.DataArray,
+    positions: Positions,
+    coast: xr.Dataset,
+    offshore: float,
+) -> tuple[xr.Variable, Array]:
+    """Return what `grid_to_sections` does, from the nearest nodes or faces of a mesh.
+
+    They are weighted by the inverse square of their distance. Any that are NaN, or zero at every
+    time while others are not, are dry and are left out.
+    """
+    points = _sampling_points(positions, coast, offshore)
+    places = sphere.to_vectors(*positions.degrees())[0]
+    distance, nearest = KDTree(places).query(points, range(1, min(_NEIGHBOURS, len(places)) + 1))
+    is_far = distance[:, 0] > max(_BLIND_ZONE / positions.world.radius, positions.mesh.sizes.max())
+    if is_far.any():
+        raise _not_covered(component.name, positions, points[is_far.argmax()])
+    stored = np.arange(nearest.min(), nearest.max() + 1)
+    dims, values = _read_cells(
+        component, positions, np.zeros(1, np.intp), stored, nearest.ravel() - stored[0]
+    )
+    values = vector.conversion(component)(values).reshape(*values.shape[:-1], *nearest.shape)
+    has_wind = np.count_nonzero(np.abs(values.reshape(-1, *nearest.shape)) > 0, axis=0) > 0
+    counts = np.isfinite(values) & (has_wind | ~has_wind.any(axis=1, keepdims=True))
+    weights = counts / np.maximum(distance, 1e-12) ** 2
+    weight_sum = np.where(counts.any(axis=-1), weights.sum(axis=-1), np.nan)
+    mean = (weights * np.nan_to_num(values)).sum(axis=-1) / weight_sum
+    angle = x_angle(vector.data, positions, component.name, nearest[:, 0])
+    return xr.Variable((*dims, "section"), mean), angle
+
+
+def _not_covered(name: Hashable, positions: Positions, point: Array) -> ValueError:
+    return ValueError(
+        f"{name} does not cover the section at {positions.world.describe(point)}. Pass a wider "
+        "part of it, or select the sections that it covers."
+    )
+
+
 def _locate(points: Array, positions: Positions, name: Hashable) -> tuple[Window, Array, Array]:
     """Return the part of the grid around ``points``, and their fractional indices j and i in it."""
     lon, lat = sphere.to_degrees(points)
@@ -86,10 +127,7 @@ def _locate(points: Array, positions: Positions, name: Hashable) -> tuple[Window
         if not np.isnan(j).any():
             return region, j, i
         first_outside = points[np.isnan(j).argmax()]
-    raise ValueError(
-        f"{name} does not cover the section at {positions.world.describe(first_outside)}. Pass a "
-        "wider part of it, or select the sections that it covers."
-    )
+    raise _not_covered(name, positions, first_outside)
 
 
 def _sampling_points(positions: Positions, coast: xr.Dataset, offshore: float) -> Array:
@@ -111,16 +149,16 @@ def _sampling_points(positions: Positions, coast: xr.Dataset, offshore: float) -
 
 
 def _read_cells(
-    component: xr.DataArray, positions: Positions, region: Window, cells: Index
+    component: xr.DataArray, positions: Positions, rows: Index, columns: Index, cells: Index
 ) -> tuple[list, Array]:
     """Return the other dimensions and the values (..., cell), a few records at a time."""
     dims = ["time", *(dim for dim in component.dims if dim not in ("time", *positions.plane))]
     variable = component.variable.transpose(*dims, ...)
-    record_bytes = 8 * region.grid.lon.size * np.prod(variable.shape[1 : len(dims)])
+    record_bytes = 8 * len(rows) * len(columns) * np.prod(variable.shape[1 : len(dims)])
     step = max(int(_READ_BYTES / record_bytes), 1)
     blocks = []
     for start in range(0, len(variable), step):
-        block = region.read(variable[start : start + step], positions.plane)
+        block = read_block(variable[start : start + step], positions.plane, rows, columns)
         blocks.append(block.reshape(*block.shape[:-2], -1)[..., cells])
     return dims, np.concatenate(blocks)
 

@@ -24,7 +24,7 @@ from xctw.reading.recognition.axes import is_data
 from xctw.reading.recognition.description import Description
 from xctw.reading.series import with_time
 from xctw.reading.vectors import COMPASS, STRESS, WIND, Vector, find_vector, with_positions
-from xctw.wind.grids import grid_to_sections
+from xctw.wind.grids import grid_to_sections, mesh_to_sections
 from xctw.wind.stations import interpolate_along_coast, stations_to_sections
 from xctw.wind.stress import averaging_notes, stress_per_wind, to_10_m
 
@@ -111,7 +111,7 @@ def _component_at_sections(
 ) -> _ComponentAtSections:
     """Interpolate one component of a wind to the sections, from a grid or from stations."""
     positions = vector.positions(component)
-    is_gridded = positions is not None and min(positions.shape) > 1
+    is_gridded = positions is not None and positions.is_area
     # Only the cells near the coast are read from a grid.
     source = component if is_gridded else _series_in_si(vector, component)
     if is_steady:
@@ -120,7 +120,8 @@ def _component_at_sections(
         source = with_time(source, str(component.name), vector.data.ds)
     sections = coast.sizes[dim]
     if positions is not None and is_gridded:
-        values, x_angle = grid_to_sections(vector, source, positions, coast, offshore)
+        to_sections = mesh_to_sections if positions.topology else grid_to_sections
+        values, x_angle = to_sections(vector, source, positions, coast, offshore)
         values.dims = (*values.dims[:-1], dim)
         values = values * float(np.mean(to_10_m(vector.height)))
         # Sections with no sea cell in reach take their values from the sections on either side.

@@ -74,7 +74,9 @@ def read_band(data: Description, lon: Any, margin: float) -> EquatorialBand:
     try:
         levels = source.levels
         if not isinstance(levels, FixedLevels):
-            raise Lacking("the levels follow the terrain. Interpolate them to fixed depths")
+            raise Lacking(
+                "the levels follow the terrain, or move. Interpolate them to fixed depths"
+            )
         if levels.fault:
             raise Lacking(levels.fault)
         wet, current = source.bathymetry.wet, _current(source)
@@ -104,6 +106,8 @@ def _positions(data: Description, main: xr.DataArray) -> Positions:
     positions = find_positions(data, main)
     if positions is None or positions.world.centre:
         raise ValueError(f"{main.name} needs positions in degrees: {data.not_found('lon', 'lat')}")
+    if positions.topology:
+        raise ValueError(f"{main.name} is on a mesh. Interpolate it to longitudes and latitudes.")
     if positions.shape[0] < 2:
         raise ValueError(_misses_equator_message(positions))
     if positions.shape[1] < 2:

@@ -135,6 +135,8 @@ class _Frame:
                 return cls((-180, 180, -90, 90), margin, planar)
             first, x = x[0], longitudes.counted_from(ring.west - 1, x)
             x += 360 * np.rint((first - x[0]) / 360)  # in the user's own convention
+            if 0 < (extent := float(max(np.ptp(x), np.ptp(y)))) < margin:  # as in a harbour
+                margin = extent
         south, north = y.min() - margin, y.max() + margin
         if not planar:
             south, north = max(south, -90), min(north, 90)

@@ -1,7 +1,7 @@
 """What every vertical grid offers."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -19,14 +19,20 @@ class Cells:
     count: Index  # of layers above the bottom
     sounded: np.ndarray  # whether the layers reach the bottom
 
-    def part(self, columns: Index) -> "Cells":
+    def part(self, columns: Index) -> Self:
         """Return some of the columns."""
-        return Cells(*(values[..., columns] for values in vars(self).values()))
+        arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: values[..., columns] for name, values in arrays.items()})
 
-    def filled(self, values: Array, order: Index) -> Array:
+    def for_profiles(self) -> Self:
+        """Return the layers on which to take the mean stratification."""
+        return self
+
+    def filled(self, values: Array, order: Index, *geometry: Array) -> Array:
         """Return a copy of ``values`` (time, level, column) in ``order``, which is top first.
 
-        They are continued up to the surface and down past the bottom.
+        They are continued up to the surface and down past the bottom. Only layers that move have
+        a ``geometry``.
         """
         layer = np.clip(np.arange(len(order))[:, None], self.first, self.count - 1)
         flat = order[layer] * len(self.count) + np.arange(len(self.count))
@@ -47,6 +53,10 @@ class Levels(Protocol):
     @property
     def fault(self) -> str:
         """Why pressure cannot be summed over these layers, if it cannot."""
+
+    @property
+    def geometry(self) -> tuple[Field, ...]:
+        """The fields that say where the layers are at each time, if they move of themselves."""
 
     def order(self, field: Field) -> Index:
         """Return the stored levels of ``field`` that are these, from the top down."""

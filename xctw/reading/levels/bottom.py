@@ -1,12 +1,15 @@
 """Where the land is, and how deep the sea."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from xctw.conventions.constants import Array, Mask
+from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.names import attribute
-from xctw.geometry.grid import Bathymetry
+from xctw.geometry.grid import Floor
+from xctw.reading.levels.moving_levels import MovingLevels
 from xctw.reading.levels.z_levels import FixedLevels
 from xctw.reading.recognition import roms
 from xctw.reading.recognition.description import Evidence
@@ -28,7 +31,7 @@ _SIDES: dict[str, tuple[int | slice, int | slice]] = {
     "last column": (slice(None), -1),
 }
 # Deeper cells (m) never dry, and one with less water than the second (m) counts as dry.
-_DEEPEST_DRYING, _THINNEST_WATER = 10.0, 0.25
+DEEPEST_DRYING, _THINNEST_WATER = 10.0, 0.25
 _GRID_FILE = "Or pass the model's grid file as grid=."
 
 
@@ -75,12 +78,17 @@ def stated_depth(layout: Layout) -> Array | None:
     return h
 
 
-def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None) -> Bathymetry:
-    """Return the depths and the land, from the stated depth ``h`` and any fixed levels."""
+def read_floor(layout: Layout, h: Array | None, levels: FixedLevels | MovingLevels | None) -> Floor:
+    """Return the depths and the land, from the stated depth ``h`` and any levels that show them."""
     window, unsounded, holes = layout.window, None, None
+    is_mesh = layout.positions.topology is not None
     if h is None and levels is None:
         raise Lacking(f"{layout.data.not_found('bathymetry', 'elevation')} {_GRID_FILE}")
-    if levels is not None:
+    if isinstance(levels, MovingLevels):
+        h = levels.own_depth if h is None else h
+        mask = _masked_sea(layout, h, vague=False)
+        wet = (h > 0) & np.isfinite(levels.own_depth) & (True if mask is None else mask)
+    elif levels is not None:
         stated, wet = h, levels.open_water
         if not wet.any():
             raise ValueError(
@@ -109,21 +117,22 @@ def read_bathymetry(layout: Layout, h: Array | None, levels: FixedLevels | None)
             holes = np.isnan(h)
         # Ground above sea level is a beach that floods if it joins the land, and else a mistake.
         if (wet & (h <= 0)).any():
-            dry = ndimage.binary_propagation(~wet, mask=~wet | (h <= 0))
+            dry = ~wet | (h <= 0)
+            dry = dry if is_mesh else ndimage.binary_propagation(~wet, mask=dry)
             if (dry & wet).any():
                 layout.data.doubt(
                     "sea cells at the shore with h of zero or less were taken as land"
                 )
             wet = ~dry
-    wet = _without_drying_cells(layout, h, wet, has_fixed_levels=levels is not None)
+    wet = _without_drying_cells(layout, h, wet, has_fixed_levels=isinstance(levels, FixedLevels))
     if window.guessed is not None and (window.guessed & wet).any():
         raise ValueError(
             "the grid's longitude or latitude has NaN or impossible values in the sea. Pass the "
             "model's grid file as grid=, and drop the positions from the Dataset."
         )
-    if window.grid.world.centre and wet.all():
+    if window.grid.world.centre and wet.all() and not is_mesh:
         wet = _with_walls(layout, h)
-    return Bathymetry(window.grid, np.where(h > 0, h, np.nan), wet, unsounded, holes)
+    return Floor(np.where(h > 0, h, np.nan), wet, unsounded, holes)
 
 
 def _without_drying_cells(layout: Layout, h: Array, wet: Mask, *, has_fixed_levels: bool) -> Mask:
@@ -132,19 +141,31 @@ def _without_drying_cells(layout: Layout, h: Array, wet: Mask, *, has_fixed_leve
     The model's own mask shows them, or else a film of water over a shallow cell at any time.
     Fixed levels do not dry, and their sea level may be counted from another datum than h.
     """
-    shallow = np.flatnonzero(wet & (np.abs(h) < _DEEPEST_DRYING))
+    shallow = np.flatnonzero(wet & (np.abs(h) < DEEPEST_DRYING))
     mask = layout.find("wet_mask", levels=False)
-    may_dry = not has_fixed_levels and (h.ravel()[shallow] < _DEEPEST_DRYING / 5).any()
+    may_dry = not has_fixed_levels and (h.ravel()[shallow] < DEEPEST_DRYING / 5).any()
     witness = mask or (layout.find("sea_level", levels=False) if may_dry else None)
     if witness is None or witness.others or not shallow.size:
         return wet
+    witness = as_wetness(layout, witness) if mask else witness
     least = Columns(witness, *layout.window.stored(shallow)).least().ravel()
     dries = least < 0.5 if mask else least + h.ravel()[shallow] < _THINNEST_WATER
-    if not dries.any():
-        return wet
-    layout.data.note(f"{dries.sum()} cells dry at times, by {witness.name}, and count as land")
+    return without_dry(layout, wet, shallow[dries], witness.name)
+
+
+def as_wetness(layout: Layout, mask: Field) -> Field:
+    """Return a mask of drying that reads as 1 in the water, even if its model has it as 0."""
+    if layout.data.fact(mask.name).sign > 0:
+        return mask
+    return replace(mask, to_si=replace(mask.to_si, factor=-1.0, offset=1.0))
+
+
+def without_dry(layout: Layout, wet: Mask, dry: Index, witness: str) -> Mask:
+    """Return ``wet`` less the cells ``dry``, and note how many those are."""
+    if dry.size:
+        layout.data.note(f"{dry.size} cells dry at times, by {witness}, and count as land")
     wet = wet.copy()
-    wet.flat[shallow[dries]] = False
+    wet.flat[dry] = False
     return wet
 
 

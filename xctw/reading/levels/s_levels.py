@@ -27,7 +27,7 @@ def follows_terrain(data: Description, dim: Hashable) -> bool:
     stated = data.cf.standard_names.get(dim, "")
     return (
         str(dim).lower() in ("s_rho", "sc_r")
-        or stated.startswith(("ocean_s_coordinate", "ocean_sigma_coordinate"))
+        or stated.startswith("ocean_s_coordinate")
         or (stretching is not None and dim in stretching.dims)
     )
 
@@ -78,6 +78,7 @@ class TerrainLevels:
     transform: int
     stretching = True
     fault = ""
+    geometry = ()
 
     def order(self, field: Field) -> Index:
         """Return the stored levels of ``field``, from the top down."""
@@ -109,10 +110,7 @@ def read_terrain_levels(data: Description, dim: Hashable, shallowest: float) -> 
     )
     curve = model_parameter(data, f"{_STRETCHING} {terms.get('C', '')}")
     edges = model_parameter(data, "Cs_w")
-    sigma = data.cf.standard_names.get(dim) == "ocean_sigma_coordinate"
-    s, edge_s = _s_values(data, dim, None if sigma else stated_s)
-    if sigma:
-        curve = stated_s
+    s, edge_s = _s_values(data, dim, stated_s)
     if curve is None:
         curve, edges = _computed_curves(data, terms, stated_s, edge_s)
     if count < 2 or len(curve) != count or (edges is not None and len(edges) != count + 1):
@@ -128,8 +126,6 @@ def read_terrain_levels(data: Description, dim: Hashable, shallowest: float) -> 
         edges = np.concatenate([[0], (curve[1:] + curve[:-1]) / 2, [-1]])
         data.doubt("there is no Cs_w, so layers meet halfway between their centres")
     edges = np.concatenate([[0], np.sort(edges)[::-1][1:-1], [-1]])  # packing moves the ends
-    if sigma:
-        return TerrainLevels(order, s, edge_s, curve, edges, 0.0, 1)
 
     hc = model_parameter(data, f"hc {terms.get('depth_c', '')}")
     transform = _transform(data, dim, hc is not None and hc[0] > shallowest * 1.001)

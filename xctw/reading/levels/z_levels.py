@@ -11,6 +11,7 @@ from xctw import seawater
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.units import conversion, measures, si_values
 from xctw.reading.levels.base import Cells
+from xctw.reading.levels.motion import DEEPEST, VANISHED
 from xctw.reading.recognition.axes import is_pressure, only_counts, vertical_coordinate
 from xctw.reading.recognition.description import Description
 from xctw.reading.recognition.times import without_time
@@ -18,13 +19,9 @@ from xctw.reading.variables.columns import Columns
 from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.reading.variables.tracers import real_values
 
-# No sea is deeper, in m or in dbar.
-_DEEPEST = 12e3
 _READ_BYTES = 64e6
 # Values that begin no deeper than this (m) are continued up to the surface.
 _NEAR_SURFACE = 20.0
-# Thinner layers (m) are those that a model keeps, empty, under the bottom.
-_VANISHED = 0.02
 
 
 def depths(data: Description, axis: xr.DataArray, lat: Array | float) -> Array:
@@ -32,20 +29,21 @@ def depths(data: Description, axis: xr.DataArray, lat: Array | float) -> Array:
     if "units" in axis.attrs and not (measures(axis, "length") or measures(axis, "pressure")):
         raise Lacking(
             f"the levels' {axis.name} has units {axis.attrs['units']!r}, so it is neither depth "
-            "nor pressure (correct them, or interpolate isopycnal or hybrid layers to depths)"
+            "nor pressure (correct them, keep the layers' thickness, or else interpolate "
+            "isopycnal or hybrid layers to depths)"
         )
     values = np.asarray(axis.values, dtype=float)
     values = np.where(np.isin(values, (-999, -9999)) | (np.abs(values) > 1e9), np.nan, values)
     if measures(axis, "pressure"):
         depth = seawater.depth_at(values * conversion(axis, "pressure")[0] / 1e4, lat)
     elif is_pressure(data, axis.name):
-        in_dbar = np.nanmax(values, initial=0) < _DEEPEST
+        in_dbar = np.nanmax(values, initial=0) < DEEPEST
         data.doubt(f"{axis.name} has no units, and was taken as {'dbar' if in_dbar else 'Pa'}")
         depth = seawater.depth_at(values if in_dbar else values / 1e4, lat)
     else:
         depth = values * conversion(axis, "length")[0]
         depth = -depth if np.nansum(depth) < 0 else depth
-    if np.sum(depth > _DEEPEST) > 0.1 * np.isfinite(depth).sum():
+    if np.sum(depth > DEEPEST) > 0.1 * np.isfinite(depth).sum():
         raise ValueError(
             f"{axis.name} reaches a depth of {np.nanmax(depth):.0f} m, and no sea does. Set its "
             'attrs["units"], as to "cm".'
@@ -62,6 +60,7 @@ class FixedLevels:
     depth: Array
     stored: Index
     stretching = False
+    geometry = ()
 
     @classmethod
     def of(cls, layout: Layout, main: Field) -> "FixedLevels":
@@ -87,13 +86,6 @@ class FixedLevels:
         """Why pressure cannot be summed over these layers, if it cannot."""
         if not self._from_surface:
             return f"the levels begin {self.depth[0]:g} m down, not at the surface"
-        thickness = self._thickness
-        if thickness and thickness.size(thickness.time) > 1:
-            deepest = np.array([self.extent[1].argmax()])
-            ends = thickness.isel(thickness.time, np.array([0, -1]))
-            edges = np.nancumsum(self._column_values(ends, deepest), axis=1)
-            if (np.abs(edges[1] - edges[0]) > 3 + 0.01 * edges[0]).any():
-                return f"the layers' {thickness.name} moves in time (interpolate to fixed depths)"
         return ""
 
     def order(self, field: Field) -> Index:
@@ -134,7 +126,7 @@ class FixedLevels:
 
     def _slabs(self, fields: list[Field], record: int) -> Iterator[tuple[slice, list[Array]]]:
         """Yield the fields in the window, a few layers at a time from the top."""
-        step = max(int(_READ_BYTES / 8 / np.prod(self.layout.window.grid.shape)), 1)
+        step = max(int(_READ_BYTES / 8 / self.layout.window.values_read), 1)
         for top in range(0, len(self.depth), step):
             layers, values = slice(top, top + step), []
             for field in fields:
@@ -146,7 +138,7 @@ class FixedLevels:
     def _in_water(self) -> Mask:
         """Return which cells (layer, j, i) are water: by the mask, or by what has real values."""
         layout = self.layout
-        wet = np.zeros((len(self.depth), *layout.window.grid.shape), dtype=bool)
+        wet = np.zeros((len(self.depth), *layout.window.shape), dtype=bool)
         mask = layout.find("mask", levels=True)
         if mask:
             for layers, (values,) in self._slabs([mask], 0):
@@ -170,7 +162,7 @@ class FixedLevels:
         wet = self._in_water()
         if self._thickness:
             for layers, (thickness,) in self._slabs([self._thickness], 0):
-                wet[layers] &= thickness > _VANISHED
+                wet[layers] &= thickness > VANISHED
         count = _down_to_last(wet)
         stated = self.layout.find("bottom_level", levels=False)
         if stated and self._from_surface:
@@ -179,7 +171,7 @@ class FixedLevels:
 
     def reach(self, field: Field) -> Index:
         """Return how many layers (j, i) of ``field`` have values in its first or last record."""
-        given = np.zeros((len(self.depth), *self.layout.window.grid.shape), dtype=bool)
+        given = np.zeros((len(self.depth), *self.layout.window.shape), dtype=bool)
         for record in {0, field.size(field.time) - 1}:
             for layers, (values,) in self._slabs([field], record):
                 given[layers] |= np.isfinite(values)
@@ -203,7 +195,7 @@ class FixedLevels:
             k = len(self.depth) // 3
             index = self.order(field)[k]
             values = layout.read(field.isel(field.level, slice(index, index + 1)))
-            values = values[values > _VANISHED]
+            values = values[values > VANISHED]
             level = not values.size or np.median(values) > 0.95 * values.max()
             if level and not values.max(initial=0) > 0.7 * np.diff(self.edges)[k]:
                 return None
@@ -296,5 +288,5 @@ def _depths_of(layout: Layout, field: Field) -> Array | None:
         thickness = si_values(stated, "length")
         way = 1 if thickness[0] <= thickness[-1] else -1
         return np.cumsum(thickness[::way])[::way] - thickness / 2
-    lat = layout.window.grid.lat
+    lat = layout.window.places.lat
     return depths(data, without_time(ds, axis), float(lat[len(lat) // 2].mean()))

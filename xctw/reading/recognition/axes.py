@@ -11,13 +11,14 @@ from xctw.conventions.names import attribute
 from xctw.conventions.units import measures
 from xctw.reading.recognition import times
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.topology import mesh_dims
 
 _HORIZONTAL = (
     ("Y", re.compile(r"eta|y|j|n?lat|n[jy]|rlat|south_north")),
     ("X", re.compile(r"x|i|n?lon|n[ix]|rlon|west_east")),
 )
 _VERTICAL = re.compile(
-    r"(s_rho|s_w|sc_r|sig|depth|lev|nav_lev|z|st_|pres|layer).*|[kns]|k_.*|.*_layers"
+    r"(s_rho|s_w|sc_r|sig|depth|lev|nav_lev|z|st_|pres|layer).*|nz1?|[kns]|k_.*|.*_layers"
 )
 
 
@@ -77,9 +78,11 @@ def vertical_coordinate(data: Description, dim: Hashable) -> xr.DataArray | None
         for *_, name in data.findings(key)
         if fits(ds.variables[name])
     ]
+    if dim in mesh_dims(data):  # a depth along the nodes is the bottom's
+        return None
     if options:
         return data.stored(max(options, key=lambda option: option[:3])[-1])
-    if dim not in ds.variables:
+    if dim not in ds.variables or ds.variables[dim].ndim > 1:
         return None
     own = ds.variables[dim]
     marked = "positive" in own.attrs or data.cf.axes.get(dim) == "Z" or measures(own, "pressure")

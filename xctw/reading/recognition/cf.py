@@ -13,13 +13,17 @@ import xarray as xr
 
 _LABELS = ("standard_name", "units", "axis", "cartesian_axis", "_CoordinateAxisType", "cf_role")
 _LINKS = ("ancillary_variables", "bounds", "grid_mapping", "formula_terms")
+# What the variable that stands for a UGRID mesh says of it.
+_MESH = ("face_node_connectivity", "node_coordinates", "face_dimension")
 # COMODO adds the place on the cell to a standard name.
 _LOCATION = re.compile(r"(?<=velocity|y_stress|x_stress)_at_[uv]_location$")
 
 
 def _labels(variable: xr.Variable) -> dict[str, str]:
     stated = {**variable.encoding, **variable.attrs}
-    labels = {key: stated[key] for key in (*_LABELS, *_LINKS) if isinstance(stated.get(key), str)}
+    labels = {
+        key: stated[key] for key in (*_LABELS, *_LINKS, *_MESH) if isinstance(stated.get(key), str)
+    }
     labels = {key: " ".join(text.replace(",", " ").split()) for key, text in labels.items()}
     if "standard_name" in labels:
         labels["standard_name"] = _LOCATION.sub("", labels["standard_name"].lower())
@@ -63,7 +67,15 @@ class CFLabels:
     @cached_property
     def roles(self) -> dict[str, list[Hashable]]:
         """The variables of each ``cf_role``, such as "profile_id" and "grid_topology"."""
-        return self._having("cf_role").cf.cf_roles
+        holders = self._having("cf_role")
+        return holders.cf.cf_roles if holders.variables else {}
+
+    @cached_property
+    def meshes(self) -> dict[Hashable, dict[str, str]]:
+        """For each table of faces that UGRID marks: the attributes of its mesh, if it has one."""
+        marked = {name: self._labels[name] for name in self.roles.get("face_node_connectivity", [])}
+        stated = (self._labels[name] for name in self.roles.get("mesh_topology", []))
+        return marked | {mesh.get("face_node_connectivity"): mesh for mesh in stated}
 
     def linked(self, name: Hashable, link: str) -> list[Hashable]:
         """Return the variables that an attribute of ``name``, such as ``bounds``, points to."""

@@ -15,7 +15,7 @@ import xarray as xr
 
 from xctw.conventions.flags import doubt
 from xctw.conventions.names import attribute, contents
-from xctw.conventions.units import is_unit_of
+from xctw.conventions.units import is_same_unit, is_unit_of
 from xctw.reading.decoding import quality, validity
 from xctw.reading.decoding.headings import split_heading
 from xctw.reading.recognition.cf import CFLabels
@@ -83,7 +83,7 @@ class Description:
 
     def of(self, ds: xr.Dataset) -> "Description":
         """Return the description of a part of the Dataset, or of another form of it."""
-        return replace(self, ds=ds)
+        return self if ds is self.ds else replace(self, ds=ds)
 
     # The evidence.
 
@@ -149,6 +149,8 @@ class Description:
             return None  # in a table with no salinity, that is more often the time
         if plain in known:
             return Finding(Evidence.PRODUCER, known.index(plain), name)
+        if "depth" in key and self.fact(name).quantity == "bathymetry":
+            return None
         usual = quantity.names.split()
         rank = usual.index(plain) if plain in usual else _UNLISTED
         if standard in quantity.standard_names.split() or plain in quantity.telling.split():
@@ -162,6 +164,11 @@ class Description:
     def _has_attributes_of(self, name: Hashable, key: str) -> bool:
         if key == "station":
             return any(name in self.cf.roles.get(f"{r}_id", []) for r in ("profile", "timeseries"))
+        if key == "connectivity":
+            return name in self.cf.meshes
+        if key in ("x", "y"):
+            listed = (mesh.get("node_coordinates", "").split() for mesh in self.cf.meshes.values())
+            return any(pair[1:] and pair[key == "y"] == name for pair in listed)
         if key not in ("lon", "lat"):
             return False
         noun, variable = QUANTITIES[key].noun, self.ds.variables[name]
@@ -261,11 +268,18 @@ class Description:
         """Return a variable as it is, with the units that its producer is known to use."""
         variable, fact = self.ds[name], self.fact(name)
         units = attribute(variable, "units")
-        if units and units == fact.false_units:
+        if units and is_same_unit(units, fact.false_units):
             variable = variable.copy(deep=False)
             del variable.attrs["units"]
-        elif fact.units and not units:
+        if fact.units and not attribute(variable, "units"):
             variable = variable.assign_attrs(units=fact.units)
+            if fact.often_converted and not units:
+                self.doubt(
+                    f"{name} has no units, and was taken to be in {fact.false_units}, as the model "
+                    'has it (set its attrs["units"])'
+                )
+        if fact.sign < 0 and fact.quantity == "bathymetry" and not attribute(variable, "positive"):
+            variable = variable.assign_attrs(positive="up")
         return variable
 
     def stored(self, name: Hashable) -> xr.DataArray:

@@ -23,10 +23,11 @@ class Fact:
     kind: str = ""  # of temperature or salinity, as in "potential"
     units: str = ""  # for a variable that has none
     false_units: str = ""  # a label that is known to be wrong, and is dropped
+    often_converted: bool = False  # so that ``units`` is doubtful
     points: str = ""  # "grid" or "earth" for a component; "toward" for a direction
     mislabelled: bool = False  # its standard name may say "eastward" of what follows the grid
     place: str = ""  # "face" or "corner", for a staggered field on the tracers' dimensions
-    sign: int = 1  # −1 for a stress on the air, or a height that is written as a depth
+    sign: int = 1  # −1 for a stress on the air, a height, or a mask that is 1 where it is dry
     quality: str = ""  # the variable that holds its quality flags
 
 
@@ -58,6 +59,12 @@ class Producer:
     data_mode: str = ""
     #: Quality flags that mean bad data, where they do not say so themselves.
     bad_flags: list[int] = field(default_factory=list)
+    #: Variables with both components of a vector, which are parted into ``_x`` and ``_y``.
+    pairs: list[str] = field(default_factory=list)
+    #: Global attributes that mean that vectors lie along a map projection's axes,
+    projected_if: dict[str, str] = field(default_factory=dict)
+    #: or along those of a sphere with a displaced pole.
+    rotated_if: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def own_names(self) -> set[str]:
@@ -78,14 +85,19 @@ def known_producers() -> list[Producer]:
     return producers
 
 
+def has_attributes(ds: xr.Dataset, patterns: dict[str, str]) -> bool:
+    """Tell whether any of the global attributes of ``ds`` matches its pattern."""
+    stated = {str(name).lower(): value for name, value in ds.attrs.items()}
+    return any(re.search(text, str(stated.get(n.lower(), ""))) for n, text in patterns.items())
+
+
 def producers_of(ds: xr.Dataset, spelt: set[str]) -> list[Producer]:
     """Return the producers of ``ds``, whose variables and dimensions have the names ``spelt``."""
-    stated = {str(name).lower(): str(value) for name, value in ds.attrs.items()}
     attributes = {name for variable in ds.variables.values() for name in variable.attrs}
     return [
         producer
         for producer in known_producers()
         if producer.own_names & spelt
         or producer.grid_relative in attributes
-        or any(re.search(text, stated.get(name, "")) for name, text in producer.attributes.items())
+        or has_attributes(ds, producer.attributes)
     ]

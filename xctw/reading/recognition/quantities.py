@@ -55,7 +55,9 @@ _FRAME = {
     "bottom_level": Quantity(
         "number of wet levels", "number", "bottom_level kmt", "model_level_number_at_sea_floor"
     ),
-    "thickness": Quantity("layer thickness", "length", "dzt h", "cell_thickness"),
+    "thickness": Quantity("layer thickness", "length", "dzt h layer_thickness", "cell_thickness"),
+    "connectivity": Quantity("table of the faces' nodes", "number", "nv face_nodes triangles"),
+    "open_boundary": Quantity("open boundary", "number", "open_boundary"),
     "angle": Quantity("grid angle", "angle", "angle", "angle_of_rotation_from_east_to_x"),
 }
 
@@ -159,6 +161,10 @@ _AUXILIARY = {
         "depth sensor_depth instrument_depth transducer_depth adcp_depth nominal_depth",
         "depth",
     ),
+    "sigma": Quantity(
+        "sigma", "number", "", "ocean_sigma_coordinate ocean_sigma/general_coordinate"
+    ),
+    "level_height": Quantity("height of moving levels", "length"),
     "level_edges": Quantity("edges of the layers", "length"),
     "nominal_thickness": Quantity("thickness of full cells", "length"),
     "open_fraction": Quantity("open share of a cell", "number"),

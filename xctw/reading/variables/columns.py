@@ -15,6 +15,7 @@ from xctw.conventions.constants import Array, Index
 from xctw.reading.variables.layout import Field
 
 _TILE = 32  # cells along a side, unless the storage has larger chunks
+_MOST_TILES = 32  # along a line
 _READ_BYTES = 32e6
 _CHUNK_BYTES = 16e6
 # Records are joined into longer chunks once there would be more than this many.
@@ -69,9 +70,11 @@ class Columns:
         return self._all().compute()
 
     def least(self) -> Array:
-        """Return the least value of each over time, or infinity if it has none."""
+        """Return the least value of each over time. A gap is −∞, unless all have it at once."""
         values = self._all()
-        return da.where(da.isnan(values), np.inf, values).min(axis=0).compute()
+        is_gap = da.isnan(values)
+        blank = da.where(is_gap.all(axis=-1, keepdims=True), np.inf, -np.inf)
+        return da.where(is_gap, blank, values).min(axis=0).compute()
 
 
 def combine(function: Callable[..., Array], picks: list[Pick], shape: tuple[int, ...]) -> da.Array:
@@ -181,8 +184,10 @@ def _tile_numbers(field: Field, axis: int) -> Index:
     dim = field.plane[axis]
     if chunks := field.variable.chunksizes.get(dim):
         return np.repeat(np.arange(len(chunks)), chunks)
-    stored = _stored_chunk(field, dim)
-    return np.arange(field.size(dim)) // (stored * -(-_TILE // stored))
+    stored, side = _stored_chunk(field, dim), _TILE
+    if None in field.plane:  # the neighbours in a mesh may be stored anywhere along its one line
+        side = max(_TILE**2, field.size(dim) // _MOST_TILES)
+    return np.arange(field.size(dim)) // (stored * -(-side // stored))
 
 
 def _records_read(field: Field) -> int:

@@ -10,6 +10,7 @@ from xctw.geometry import longitudes, sphere
 from xctw.reading.recognition import times
 from xctw.reading.recognition.axes import is_vertical, marked_axis
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.topology import Topology, topology_of
 from xctw.reading.variables.positions import Positions, find_positions, main_field
 
 _MOVING = ("temperature", "salinity", "sea_level", "u", "v", "stress_u", "stress_v", "wet_mask")
@@ -23,7 +24,11 @@ def with_grid(data: Description, grid_file: Description) -> xr.Dataset:
     grid = grid.isel(dict.fromkeys(records, 0), drop=True)
     # Some mesh files keep two-dimensional positions under the names of their dimensions.
     grid = grid.drop_vars(
-        [dim for dim in grid.dims if dim in grid.variables and grid[dim].ndim > 1]
+        [
+            dim
+            for dim in grid.dims
+            if dim in grid.variables and grid[dim].ndim > 1 and not grid_file.may_be(dim, "sigma")
+        ]
     )
     for dim in [dim for dim in grid.indexes if dim in ds.coords and not ds[dim].ndim]:
         if not is_vertical(grid_file, dim):  # a single row or column was selected
@@ -31,7 +36,9 @@ def with_grid(data: Description, grid_file: Description) -> xr.Dataset:
     grid_file = grid_file.of(grid)
     field, grid_field = main_field(data), main_field(grid_file)
     theirs = None if grid_field is None else find_positions(grid_file, grid_field)
-    if field is not None and theirs is not None:
+    if field is not None and (topology := topology_of(grid_file)):
+        grid = _on_same_mesh(data, field, grid_file, topology)
+    elif field is not None and theirs is not None:
         grid = _matched(data, field, grid, theirs)
     # The grid's levels are matched to the run's by depth, so they need a dimension of their own.
     shared = [dim for dim in grid.dims if dim in ds.dims and is_vertical(grid_file, dim)]
@@ -95,6 +102,32 @@ def _matched(
     return grid.rename(
         {old: new for old, new in zip(theirs.plane, plane, strict=True) if old != new}
     )
+
+
+def _on_same_mesh(
+    data: Description, field: xr.DataArray, mesh_file: Description, topology: Topology
+) -> xr.Dataset:
+    """Return a mesh on the run's own dimensions, or say why it is another mesh."""
+    ds, grid, renamed = data.ds, mesh_file.ds, {}
+    free = [d for d in ds.dims if d not in grid.dims and not times.is_time(ds, d)]
+    for dim in topology.dims:
+        alike = [d for d in free if ds.sizes[d] == grid.sizes[dim]]
+        renamed[dim] = alike[0] if dim not in ds.dims and len(alike) == 1 else dim
+    is_other = any(ds.sizes.get(dim, grid.sizes[dim]) != grid.sizes[dim] for dim in topology.dims)
+    if is_other or not set(renamed.values()) & set(field.dims):
+        nodes, faces = (grid.sizes[dim] for dim in topology.dims)
+        raise ValueError(
+            f"grid= is a mesh of {nodes} nodes and {faces} faces, and {field.name} lies on "
+            f"{dict(field.sizes)}. Pass the run's own mesh, and do not select from its nodes."
+        )
+    grid = grid.rename_dims({old: new for old, new in renamed.items() if old != new})
+    ours, theirs = (
+        one.find_stored("lat", lambda variable: variable.dims == (renamed[topology.nodes],))
+        for one in (data, mesh_file.of(grid))
+    )
+    if ours is not None and theirs is not None and (abs(ours.values - theirs.values) > 1e-3).any():
+        raise ValueError(f"the positions in grid= are not those in the Dataset. {_FIX}")
+    return grid
 
 
 def _axes(positions: Positions) -> list[np.ndarray]:

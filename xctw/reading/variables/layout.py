@@ -122,13 +122,17 @@ class Layout:
             return None
         return field.without_level()
 
-    def field(self, variable: xr.DataArray, kind: str) -> Field:
+    def field(self, variable: xr.DataArray, kind: str, level: Hashable | None = None) -> Field:
         """Sort out the dimensions of ``variable``, which may be on a staggered grid."""
         data, ds, plane = self.data, self.ds, list(self.positions.plane)
+        if topology := self.positions.topology:
+            plane[1] = next((dim for dim in topology.dims if dim in variable.dims), None)
+            if plane[1] is None:
+                raise Lacking(f"{variable.name} lies on {variable.dims}, not on nodes or faces")
         left = [dim for dim in variable.dims if dim not in plane]
         moving = [dim for dim in left if times.is_time(ds, dim)]
         time = max(moving, key=lambda dim: variable.sizes[dim], default=None)
-        level = next((dim for dim in left if dim not in moving and is_vertical(data, dim)), None)
+        level = level or next((d for d in left if d not in moving and is_vertical(data, d)), None)
         left = [dim for dim in left if dim not in (time, level)]
         for axis in (1, 0):
             if plane[axis] is not None and plane[axis] not in variable.dims:

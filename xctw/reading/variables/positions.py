@@ -1,7 +1,8 @@
 """Which variables say where the cells of a field are."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -9,9 +10,12 @@ import xarray as xr
 from xctw.conventions.constants import Array
 from xctw.conventions.units import measures, si_values
 from xctw.geometry import sphere
+from xctw.geometry.mesh import Mesh
 from xctw.reading.recognition.axes import is_data, marked_axis
 from xctw.reading.recognition.description import Description
 from xctw.reading.recognition.times import without_time
+from xctw.reading.recognition.topology import Topology, topology_of
+from xctw.reading.variables.connectivity import read_mesh
 
 Plane = tuple[Hashable | None, Hashable | None]
 
@@ -31,7 +35,8 @@ def main_field(data: Description) -> xr.DataArray | None:
 class Positions:
     """The two horizontal coordinates of a field, in degrees or else in metres.
 
-    ``plane`` holds the dimensions of the rows and the columns. A line lacks one of them.
+    ``plane`` holds the dimensions of the rows and the columns. A line lacks one of them, and so
+    does a mesh, whose ``x`` and ``y`` are those of its nodes even for a field on its faces.
     """
 
     x: xr.DataArray
@@ -39,6 +44,27 @@ class Positions:
     plane: Plane
     world: sphere.World
     note: str = ""
+    topology: Topology | None = None
+
+    @cached_property
+    def _numbered_mesh(self) -> tuple[Mesh, int]:
+        assert self.topology is not None
+        return read_mesh(self.topology, sphere.to_vectors(*self._stored_degrees()), self.world)
+
+    @property
+    def mesh(self) -> Mesh:
+        """The nodes and the faces of a mesh, which are read and checked when first asked for."""
+        return self._numbered_mesh[0]
+
+    @property
+    def first_number(self) -> int:
+        """The number that the Dataset gives to the first node of a mesh."""
+        return self._numbered_mesh[1]
+
+    @property
+    def is_area(self) -> bool:
+        """Whether the positions cover an area, and are not a line or some stations."""
+        return self.topology is not None or min(self.shape) > 1
 
     @property
     def on_axes(self) -> bool:
@@ -49,14 +75,19 @@ class Positions:
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         sizes = {**self.x.sizes, **self.y.sizes}
+        sizes |= self.topology.table.sizes if self.topology else {}
         return sizes.get(self.plane[0], 1), sizes.get(self.plane[1], 1)
+
+    def _stored_degrees(self) -> tuple[Array, Array]:
+        if self.world.centre:
+            return self.world.degrees(_metres(self.x), _metres(self.y))
+        return si_values(self.x, "longitude"), si_values(self.y, "latitude")
 
     def degrees(self) -> tuple[Array, Array]:
         """Return longitude and latitude on the world's sphere: as axes, or as (row, column)."""
-        if self.world.centre:
-            x, y = self.world.degrees(_metres(self.x), _metres(self.y))
-        else:
-            x, y = si_values(self.x, "longitude"), si_values(self.y, "latitude")
+        if self.topology and self.plane[1] == self.topology.faces:
+            return sphere.to_degrees(self.mesh.centres[None])
+        x, y = self._stored_degrees()
         if self.on_axes and min(self.shape) > 1:
             return x, y
         sizes = {dim or f"axis {k}": self.shape[k] for k, dim in enumerate(self.plane)}
@@ -132,6 +163,20 @@ def find_positions(data: Description, field: xr.DataArray, point: str = "") -> P
 
     With a ``point``, "u" or "v", the positions of such points come before those of the centres.
     """
+    topology = topology_of(data)
+    if topology is None or not topology.place_of(field):
+        return _best_pair(data, field, point)
+    on_nodes = xr.DataArray(
+        np.broadcast_to(0, data.ds.sizes[topology.nodes]), dims=[topology.nodes]
+    )
+    scalars = [name for name, variable in data.ds.variables.items() if not variable.ndim]
+    scalars = [name for name in scalars if data.may_be(name, "lon")]
+    found = _best_pair(data.of(data.ds.drop_vars(scalars)), on_nodes)
+    dim = next(dim for dim in topology.dims if dim in field.dims)
+    return found and replace(found, plane=(None, dim), topology=topology)
+
+
+def _best_pair(data: Description, field: xr.DataArray, point: str = "") -> Positions | None:
     staggered = _pairs(data, field, (f"lon_{point}", f"lat_{point}")) if point else []
     for x, y in [*staggered, *_pairs(data, field, ("lon", "lat"))]:
         (west, east), (south, north) = _span(x), _span(y)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xctw.conventions.units import measures, si_values
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.topology import topology_of
 
 _MOST_POINTS = 50_000_000
 # A projection whose metres are off by more than this share cannot pass for a plane.
@@ -22,7 +23,9 @@ def with_degrees(data: Description) -> Description:
     mappings = [v for v in ds.variables.values() if {"grid_mapping_name", "crs_wkt"} & set(v.attrs)]
     if len(mappings) != 1 or data.has("lon", lambda v: v.ndim > 0):
         return data
-    x, y = (_axis(data, key, rotated) for key, rotated in (("x", "rlon"), ("y", "rlat")))
+    topology = topology_of(data)
+    nodes = data.of(ds.drop_dims([topology.faces])) if topology else data
+    x, y = (_axis(nodes, key, rotated) for key, rotated in (("x", "rlon"), ("y", "rlat")))
     if x is None or y is None:
         return data
     import pyproj
@@ -45,6 +48,9 @@ def with_degrees(data: Description) -> Description:
                 'distances were taken as they stand (drop "f", and give the place in degrees)'
             )
         return data
+    if x.dims == y.dims:  # the nodes of a mesh, or some stations
+        lon, lat = to_degrees(first, second)
+        return _with_positions(data, x, y, {"lon": (x.dims, lon), "lat": (x.dims, lat)})
     # In a cylindrical projection, such as Mercator's, the axes stay axes.
     lon = np.array([to_degrees(first, np.full_like(first, end))[0] for end in second[[0, -1]]])
     lat = np.array([to_degrees(np.full_like(second, end), second)[1] for end in first[[0, -1]]])
@@ -58,8 +64,14 @@ def with_degrees(data: Description) -> Description:
     else:
         lon, lat = to_degrees(*np.meshgrid(first, second))
         degrees = {"lon": ((*y.dims, *x.dims), lon), "lat": ((*y.dims, *x.dims), lat)}
+    return _with_positions(data, x, y, degrees)
+
+
+def _with_positions(
+    data: Description, x: xr.DataArray, y: xr.DataArray, degrees: dict
+) -> Description:
     data.note(f"longitude and latitude were computed from {x.name}, {y.name} and the grid mapping")
-    return data.of(ds.assign_coords(degrees))
+    return data.of(data.ds.assign_coords(degrees))
 
 
 def _axis(data: Description, key: str, rotated: str) -> xr.DataArray | None:

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -23,12 +24,23 @@ _OFF_GRID = -10
 
 @dataclass(frozen=True)
 class Faces:
-    """The one, two or four stored points around each of some tracer cells, as (cell, side)."""
+    """The stored points around each of some tracer cells, as (cell, side)."""
 
     rows: Index
     columns: Index
     exists: Mask
     beside: Index  # (cell, side, 4): the tracer cells that touch each point
+
+
+class Placed(Protocol):
+    """A component of a vector, whose place among the tracers is known."""
+
+    @property
+    def field(self) -> Field:
+        """The component as it is stored."""
+
+    def faces(self, layout: Layout, cells: Index) -> Faces:
+        """Return the points around ``cells``."""
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.geometry import longitudes, sphere
-from xctw.geometry.grid import Grid
+from xctw.geometry.grid import Bathymetry, Floor, Grid, Places
 from xctw.geometry.place import Box
 from xctw.reading.variables.positions import Plane, Positions
 
@@ -21,7 +22,8 @@ _SMALL = 1_000_000
 class Window:
     """A grid whose cell (j, i) is stored at (rows[j], columns[i]).
 
-    A ready-cut section is widened to three cells along the axis ``across``.
+    A ready-cut section is widened to three cells along the axis ``across``. Here the grid's cells
+    are the model's own columns, and `meshes.mesh_window` has the case where they are not.
     """
 
     grid: Grid
@@ -31,25 +33,53 @@ class Window:
     guessed: Mask | None = None  # cells whose positions were missing
     note: str = ""
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return len(self.rows), len(self.columns)
+
+    @property
+    def places(self) -> Places:
+        """Where the model's columns are."""
+        return self.grid
+
+    @property
+    def values_read(self) -> int:
+        """How many values are read for one level."""
+        return len(self.rows) * len(self.columns)
+
     def stored(self, cells: Index) -> tuple[Index, Index]:
         """Return the stored rows and columns of ``cells``."""
-        j, i = np.unravel_index(cells, self.grid.shape)
+        j, i = np.unravel_index(cells, self.shape)
         return self.rows[j], self.columns[i]
+
+    def drawn(self, floor: Floor) -> Bathymetry:
+        """Return on the grid the sea floor of the model's columns."""
+        return Bathymetry(**vars(floor), grid=self.grid)
+
+    def on_columns(self, weights: sparse.csr_array, wet: Mask) -> sparse.csr_array:
+        """Return weights on the model's ``wet`` columns in place of those on the grid's cells."""
+        return weights
 
     def read(self, variable: xr.Variable, plane: Plane) -> np.ndarray:
         """Return the values of ``variable`` as (..., j, i), reading nothing outside the window."""
-        dims = [dim or f"axis {k}" for k, dim in enumerate(plane)]
-        blocks = [
-            [
-                variable.isel({dims[0]: rows, dims[1]: columns}, missing_dims="ignore")
-                .compute()
-                .set_dims([*(d for d in variable.dims if d not in dims), *dims])
-                .values[..., row_order, :][..., column_order]
-                for columns, column_order in _runs(self.columns)
-            ]
-            for rows, row_order in _runs(self.rows)
+        return read_block(variable, plane, self.rows, self.columns)
+
+
+def read_block(variable: xr.Variable, plane: Plane, rows: Index, columns: Index) -> np.ndarray:
+    """Return the values (..., j, i) of ``variable`` in some stored ``rows`` and ``columns``."""
+    dims = [dim or f"axis {k}" for k, dim in enumerate(plane)]
+    blocks = [
+        [
+            variable.isel({dims[0]: row_run, dims[1]: column_run}, missing_dims="ignore")
+            .compute()
+            .set_dims([*(d for d in variable.dims if d not in dims), *dims])
+            .values[..., row_order, :][..., column_order]
+            for column_run, column_order in _runs(columns)
         ]
-        return np.block(blocks)
+        for row_run, row_order in _runs(rows)
+    ]
+    return np.block(blocks)
 
 
 def _runs(indices: Index) -> list[tuple[slice, slice | Index]]:
@@ -191,8 +221,9 @@ def _widened(lon: Array, lat: Array, world: sphere.World) -> Window:
     if not (steps @ chord > 0.5 * np.linalg.norm(steps, axis=1) * np.linalg.norm(chord)).all():
         raise ValueError(
             "the positions lie along one dimension, but not along one line, so they are neither a "
-            "grid nor a ready-cut section. Scattered points and unstructured meshes are not read: "
-            "interpolate them to a grid."
+            "grid nor a ready-cut section. Scattered points are read only as a mesh: keep its "
+            "table of the faces' nodes, pass its file as grid=, or name the table with "
+            'names={"connectivity": ...}.'
         )
     ahead = np.gradient(line, axis=0)
     # Wide enough that a great circle from the coast stays within it.

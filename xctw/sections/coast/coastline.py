@@ -20,6 +20,7 @@ from xctw.geometry.grid import Grid
 _SMOOTHING_PASSES = 8
 # A point this near a great circle, in radians, is on it.
 _ROUNDING = 1e-12
+_SCRAP = 16  # points
 
 
 def trace_shores(grid: Grid, sea: Mask) -> list[Array]:
@@ -27,7 +28,10 @@ def trace_shores(grid: Grid, sea: Mask) -> list[Array]:
 
     A closed line repeats its first point at the end.
     """
-    generator = contourpy.contour_generator(z=sea.astype(float), line_type="Separate")
+    known: Array = np.ma.array(
+        sea, dtype=float, mask=grid.outside is not None and grid.outside
+    )  # a shore ends at an open boundary
+    generator = contourpy.contour_generator(z=known, line_type="Separate")
     middle, along_j, along_i = grid.frame(*grid.middle)
     # Seen from above, j may point to the right of i, which swaps the contours' left and right.
     mirrored = sphere.dot(np.cross(along_i, along_j), middle) < 0
@@ -42,7 +46,11 @@ def trace_shores(grid: Grid, sea: Mask) -> list[Array]:
             line = _start_nearest_equator(line)
         if sphere.arc_length(line, 1)[-1] > 0:
             lines.append(line)
-    return lines
+    if grid.outside is None:
+        return lines
+    # A ragged open boundary cuts scraps off the ends of a shore.
+    least = min(_SCRAP, max(map(len, lines), default=0))
+    return [line for line in lines if len(line) >= least or (line[0] == line[-1]).all()]
 
 
 def _start_nearest_equator(loop: Array) -> Array:

@@ -37,7 +37,7 @@ def unknown_cells(source: Source) -> Mask:
     unknown = bathymetry.wet & np.isnan(bathymetry.h)
     if bathymetry.holes is not None:
         unknown |= bathymetry.holes
-    if source.on_fixed_levels and not grid.world.centre:
+    if source.may_be_regridded:
         shores = Shores(grid, trace_shores(grid, bathymetry.wet), smoothing=0)
         if without_open_edges(shores, bathymetry) is not None:
             nearest_water = ndimage.distance_transform_edt(

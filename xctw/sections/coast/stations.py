@@ -81,7 +81,8 @@ class _Stretch:
         return self.s_end - self.s_start
 
     def describe(self, world: sphere.World) -> str:
-        a, b = map(world.describe, self.ends)
+        digits = 3 if 0 < self.length < 30e3 else 1
+        a, b = (world.describe(end, digits) for end in self.ends)
         length = f"{self.length / 1e3:.0f} km"
         if self.coast.closed and self.length == self.coast.length:
             return f"all round the land at {a} ({length})"
