@@ -18,7 +18,7 @@ import gsw
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xctw.conventions.constants import DENSITY, GRAVITY, Array, Mask
+from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index, Mask
 
 TEMPERATURE_RANGE = (-5, 45)  # °C
 SALINITY_RANGE = (0, 50)  # g/kg
@@ -116,6 +116,32 @@ def squared_buoyancy_frequency(
         return gsw.Nsquared(absolute, conservative, pressure, lat=lat, axis=absolute.ndim - 2)[0]
 
 
+def between_layers(
+    centres: Array, fields: list[Array], depth: Array, reach: float = 1.0
+) -> list[Array]:
+    """Interpolate ``fields`` (..., layer, column), top first, linearly to each ``depth``.
+
+    A layer is skipped if its centre or the first field is NaN. Past the first and the last layer,
+    the line goes on for ``reach`` times their spacing.
+    """
+    centres = np.where(np.isnan(fields[0]), np.nan, centres)
+    skipped_last = np.argsort(np.isnan(centres), axis=-2, kind="stable")
+    last = np.isfinite(centres).sum(axis=-2, keepdims=True) - 1
+    upper = np.clip(_count_above(centres, depth) - 1, 0, np.maximum(last - 1, 0))
+    pair = [np.take_along_axis(skipped_last, k, -2) for k in (upper, np.clip(last, 0, upper + 1))]
+    (d0, d1), *ends = ([np.take_along_axis(a, k, -2) for k in pair] for a in (centres, *fields))
+    fraction = np.clip((depth - d0) / np.where(d1 > d0, d1 - d0, np.inf), -reach, 1 + reach)
+    return [above + fraction * (below - above) for above, below in ends]
+
+
+def _count_above(levels: Array, depth: Array) -> Index:
+    """Return how many of the ``levels`` (..., level, column) lie above each ``depth``."""
+    count = np.zeros(np.broadcast_shapes(levels[..., :1, :].shape, depth.shape), dtype=np.int16)
+    for k in range(levels.shape[-2]):
+        count += levels[..., k : k + 1, :] < depth
+    return count.astype(np.intp)
+
+
 @dataclass(frozen=True)
 class WaterColumns:
     """Columns with ``centres`` (layer, column) and ``edges`` (layer + 1, column) at rest.
@@ -196,8 +222,8 @@ class WaterColumns:
             Pₖ = g Σⱼ ρⱼ (eⱼ − eⱼ₋₁),    summed over j ≤ k
             p(d) = Pₖ − g ρₖ′ (eₖ − d)
 
-        ρⱼ is compressed as in the middle of its layer, and ρₖ′ as halfway from d to eₖ. With ρₖ in
-        its place, a thick layer that merely moved would change p(d) by more than a wave does.
+        ρⱼ is compressed as in the middle of its layer, and ρₖ′ is the density halfway from d to eₖ.
+        With ρₖ in its place, a thick layer that merely moved would change p(d) more than a wave.
         """
         thickness, bases = np.diff(edges, axis=1), edges[:, 1:]
         salinity, temperature = self._conservative(temperature, salinity, centres)
@@ -205,13 +231,11 @@ class WaterColumns:
         at_bases = GRAVITY * np.cumsum(np.where(thickness == 0, 0, rho * thickness), axis=1)
 
         fixed = np.vstack([0 * self.edges[-1], self.centres])
-        in_water = np.maximum(fixed, edges[:, :1] + 1e-6)  # at low tide, the top layer is continued
-        layer = sum(bases[:, [k]] < in_water for k in range(bases.shape[1] - 1))
-        temperature, salinity, base, at_base = (
-            np.take_along_axis(values, np.asarray(layer), axis=1)
-            for values in (temperature, salinity, bases, at_bases)
-        )
-        rho = self._density_at(temperature, salinity, (fixed + base) / 2)
+        layer = _count_above(bases[:, :-1], fixed)
+        base, at_base = (np.take_along_axis(values, layer, 1) for values in (bases, at_bases))
+        halfway = (fixed + base) / 2
+        temperature, salinity = between_layers(centres, [temperature, salinity], halfway)
+        rho = self._density_at(temperature, salinity.clip(0), halfway)
         return np.hstack([at_base - GRAVITY * rho * (base - fixed), at_bases[:, -1:]])
 
     def _conservative(

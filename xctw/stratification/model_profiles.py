@@ -73,9 +73,9 @@ def _terms_of_means(orders: list[Index], layers: Cells | None, *stored: Array) -
     )
     real = seawater.is_seawater(temperature, salinity)
     if isinstance(layers, MovingCells):
-        temperature, salinity = (
-            layers.interpolated(np.where(real, v, np.nan), *geometry, reach=1)
-            for v in (temperature, salinity)
+        centres = np.where(real, layers.now(*geometry).centres, np.nan)
+        temperature, salinity = seawater.between_layers(
+            centres, [temperature, salinity], layers.centres
         )
         real, salinity = np.isfinite(temperature), salinity.clip(0)
     return np.stack([real, np.where(real, temperature, 0), np.where(real, salinity, 0)], axis=1)

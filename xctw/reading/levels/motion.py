@@ -18,7 +18,7 @@ import numpy as np
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.reading.levels.base import Cells
 from xctw.reading.levels.s_levels import resting_depths
-from xctw.seawater import real_sea_level
+from xctw.seawater import between_layers, real_sea_level
 
 # No sea is deeper (m), and thinner layers (m) are those that a model keeps, empty.
 DEEPEST, VANISHED = 12e3, 0.02
@@ -133,22 +133,5 @@ class MovingCells(Cells):
 
     def filled(self, values: Array, order: Index, *geometry: Array) -> Array:
         """Return ``values`` (time, layer, column) at the fixed depths."""
-        return self.interpolated(values[:, order], *geometry, reach=0)
-
-    def interpolated(self, values: Array, *geometry: Array, reach: float) -> Array:
-        """Interpolate ``values`` (..., layer, column), top first, linearly to the fixed depths.
-
-        Past the first and the last layer the line goes on for ``reach`` times their spacing.
-        """
-        centres = np.where(np.isnan(values), np.nan, self.now(*geometry).centres)
-        vanished_last = np.argsort(np.isnan(centres), axis=-2, kind="stable")
-        last = np.isfinite(centres).sum(axis=-2, keepdims=True) - 1
-        above = sum(centres[..., [k], :] < self.centres for k in range(values.shape[-2]))
-        upper = np.clip(above - 1, 0, np.maximum(last - 1, 0))
-        pair = [
-            np.take_along_axis(vanished_last, k, axis=-2)
-            for k in (upper, np.clip(last, 0, upper + 1))
-        ]
-        d0, d1, v0, v1 = (np.take_along_axis(a, k, -2) for a in (centres, values) for k in pair)
-        fraction = (self.centres - d0) / np.where(d1 > d0, d1 - d0, np.inf)
-        return v0 + (v1 - v0) * fraction.clip(-reach, 1 + reach)
+        centres = self.now(*geometry).centres
+        return between_layers(centres, [values[:, order]], self.centres, reach=0)[0]
