@@ -12,11 +12,12 @@ pytestmark = pytest.mark.benchmark
 SCRIPT = """
 import re, sys, time, xarray as xr, xctw
 def job(path):
-    sections = xr.open_dataset(path).ctw.sections(lat=slice(-28, -32), spacing=10e3)
+    ds = xr.open_dataset(path)
+    sections = ds.ctw.sections(lat=slice(-28, -32), spacing=10e3, follow=sys.argv[1])
     return sections.ctw.project(sections.ctw.modes(2)).amplitude
-job(sys.argv[1])  # so that imports and compilation are not timed
+job(sys.argv[2])  # so that imports and compilation are not timed
 began = time.perf_counter()
-assert job(sys.argv[2]).notnull().all()
+assert job(sys.argv[3]).notnull().all()
 peak = re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]
 print(time.perf_counter() - began, peak)
 """
@@ -40,11 +41,18 @@ def write(path, side):
     return str(path)
 
 
-def test_a_million_nodes_cost_no_more_than_n_log_n(tmp_path):
-    first, small, large = (write(tmp_path / f"{side}.nc", side) for side in (60, 317, 1000))
+@pytest.fixture(scope="module")
+def paths(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("meshes")
+    return [write(folder / f"{side}.nc", side) for side in (60, 317, 1000)]
+
+
+@pytest.mark.parametrize("follow", ["shore", "slope"])
+def test_a_million_nodes_cost_no_more_than_n_log_n(paths, follow):
+    first, small, large = paths
+    command = [sys.executable, "-c", SCRIPT, follow, first]
     (short, _), (long, peak) = (
-        map(float, subprocess.check_output([sys.executable, "-c", SCRIPT, first, path]).split())
-        for path in (small, large)
+        map(float, subprocess.check_output([*command, path]).split()) for path in (small, large)
     )
     print(f"\n{short:.1f} s and {long:.1f} s: {long / short:.1f} times, in {peak / 1e6:.2f} GB")
     assert long / short < 1e6 * np.log(1e6) / (317**2 * np.log(317**2))

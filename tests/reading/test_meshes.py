@@ -235,7 +235,7 @@ def test_only_the_columns_under_the_sections_are_read(ugrid):
     ds = ugrid.chunk(time=1, n_node=51)  # a chunk for each line out from the coast
     ds["temp"] = ds.temp.copy(data=da.map_blocks(spy, ds.temp.data, meta=ds.temp.data._meta))
     sections = ds.ctw.sections(lat=-30, width=100e3)
-    assert {line for time, _, line in read if time == 1} <= set(range(28, 33))
+    assert 0 < len({line for *_, line in read}) < 3
     read.clear()
     assert np.isfinite(sections.pressure.values).all()
     assert 0 < len({line for *_, line in read}) < 5

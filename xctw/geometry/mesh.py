@@ -4,6 +4,7 @@ Every face is kept anticlockwise. An edge that only one face has is then part of
 has the water on its left.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from xctw.geometry import sphere
 
 # Rounding the positions may turn a sliver over. Faces may overlap on this share of the area.
 _HARMLESS_OVERLAP = 1e-5
+_BATCH = 200_000
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,21 @@ class Mesh:
 
     def _corner(self, k: int) -> Index:
         """Return the node at corner ``k`` of each face, counting on round it."""
+        if 0 <= k < 3 or self.faces.shape[1] == 3:
+            return self.faces[:, k % 3]
         return self.faces[np.arange(len(self.faces)), k % self.corner_counts]
 
     @cached_property
     def areas(self) -> Array:
         """The areas of the faces on the unit sphere, negative for one that goes clockwise."""
+        return np.concatenate([part._areas() for part in self._batches()])
+
+    def _batches(self) -> Iterator["Mesh"]:
+        """Yield the faces some at a time, since each corner's vector takes much memory."""
+        for start in range(0, len(self.faces), _BATCH):
+            yield Mesh(self.nodes, self.faces[start : start + _BATCH])
+
+    def _areas(self) -> Array:
         first, areas = self.nodes[self._corner(0)], np.zeros(len(self.faces))
         for k in range(1, self.faces.shape[1] - 1):  # a fan of triangles from the first corner
             side, next_side = (self.nodes[self._corner(n)] - first for n in (k, k + 1))
@@ -74,6 +86,8 @@ class Mesh:
         is_used = np.zeros(len(self.nodes) + 1, dtype=bool)  # the last stands for the padding
         is_used[self.faces[faces]] = True
         nodes = np.flatnonzero(is_used[:-1])
+        if (len(faces), len(nodes)) == (len(self.faces), len(self.nodes)):
+            return self, nodes
         renumbered = np.append(np.cumsum(is_used[:-1]) - 1, -1)
         return Mesh(self.nodes[nodes], renumbered[self.faces[faces]]), nodes
 
@@ -122,11 +136,8 @@ class Mesh:
             loops += [np.array(loop)] if loop else []
         return loops
 
-    def overlap(self) -> Array | None:
-        """Return a point at which faces lie on top of one another, or None if they do not.
-
-        Such faces are on the same side of an edge, or their angles at a node pass a full turn.
-        """
+    def _angles_at_nodes(self) -> Array:
+        """Return the sum at each node of the angles of its faces."""
         turn = np.zeros(len(self.nodes))
         for k in range(self.faces.shape[1]):
             node = self._corner(k)
@@ -136,6 +147,14 @@ class Mesh:
             )
             angle = np.arccos(sphere.dot(ahead, behind).clip(-1, 1)) * (k < self.corner_counts)
             turn += np.bincount(node, angle, len(turn))
+        return turn
+
+    def overlap(self) -> Array | None:
+        """Return a point at which faces lie on top of one another, or None if they do not.
+
+        Such faces are on the same side of an edge, or their angles at a node pass a full turn.
+        """
+        turn = sum(part._angles_at_nodes() for part in self._batches())
         is_faulty = self._edges[1] | (self.corners @ (turn > 2 * np.pi + 0.01) > 0)
         faulty_area = np.where(is_faulty, self.areas, 0)
         if faulty_area.sum() <= _HARMLESS_OVERLAP * self.areas.sum():

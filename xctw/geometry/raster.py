@@ -4,8 +4,6 @@ Only the geometry passes through this raster. Each of its cells knows the face t
 its barycentric weights there, so fields are still read in the mesh's own columns.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
@@ -56,14 +54,14 @@ class Raster(Grid):
                 west = ring.west - ring.widest_gap / 2
             east = west + 360
         lon = longitudes.centred_on((west + east) / 2, lon)
-        vertices, faces, self._face_of = _on_a_plane(lon, lat, mesh.faces)
-        self._cell_tree = CellTree2d(vertices, faces, fill_value=-1)
+        vertices, faces, face_of = _on_a_plane(lon, lat, mesh.faces)
+        self._cell_tree = CellTree2d(vertices, faces, fill_value=-1, cells_per_leaf=6)
         axes = _axes(vertices, (west, east, south, north), np.degrees(np.median(mesh.sizes)))
         super().__init__(*axes, places.world)
         cells = np.arange(self.lon.size)
         batches = np.split(cells, np.arange(BATCH, len(cells), BATCH))
         found = [self._cell_tree.locate_points(self._plane_points(part)) for part in batches]
-        self.face = self._face_of[np.concatenate(found)].reshape(self.shape)
+        self.face = face_of.astype(np.int32)[np.concatenate(found)].reshape(self.shape)
 
     def _plane_points(self, cells: Index) -> Array:
         at = np.unravel_index(cells, self.shape)
@@ -89,14 +87,12 @@ class Raster(Grid):
 
     def spacing(self, points: Array, directions: Array) -> float:
         """Return the median size (m) of the faces at ``points``, within limits."""
-        nearest = self._centre_tree.query(points)[1]
-        size = self.world.radius * np.median(self.mesh.sizes[nearest])
+        at = np.nan_to_num(self.locate(points, margin=np.inf))
+        faces = self.face[self._corners(at[0], at[1])[:2]]
+        sizes = self.mesh.sizes[faces[faces >= 0]] if (faces >= 0).any() else self.mesh.sizes
+        size = self.world.radius * np.median(sizes)
         cell = self.world.radius * np.radians(self.lat[1, 0] - self.lat[0, 0])
         return float(f"{max(min(size, _LONGEST_STEP), 2 * cell):.2g}")
-
-    @cached_property
-    def _centre_tree(self) -> KDTree:
-        return KDTree(self.mesh.centres, balanced_tree=False)
 
     def coriolis(self, points: Array) -> Array:
         """Return the Coriolis parameter (1/s): that of the latitude, or of the nearest column."""

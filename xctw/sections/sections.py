@@ -71,9 +71,9 @@ def sections(
 ) -> xr.Dataset:
     """Find the coast and cut sections across it.
 
-    The Dataset is the output of a terrain-following or a z-level model, a climatology, or a
-    bathymetry such as GEBCO together with ``hydrography``. Only the time means read its whole
-    record.
+    The Dataset is a model's output, a climatology, or a bathymetry such as GEBCO together with
+    ``hydrography``. It may be on a grid or an unstructured mesh, and its levels may follow the
+    terrain, lie at fixed depths, or move. Only the time means read its whole record.
 
     On a narrow shelf the recipe is that of Illig et al. (2018, section 4.1): straight sections
     normal to the shore, N² from the mean temperature and salinity at their offshore end, and
@@ -93,8 +93,8 @@ def sections(
         Two points near one coast, in either order, in place of ``lat`` and ``lon``. On a grid in
         metres they are (x, y).
     spacing : float, optional
-        Distance between sections, in m. By default the grid's own, but along the slope at least
-        10 km.
+        Distance between sections, in m. By default the grid's own, but on a mesh at most 25 km,
+        and along the slope at least 10 km.
     width : float, optional
         Length of the sections, in m. By default 300 km, or more where that is needed to end
         100 km past the foot of the slope. Curved sections end 230 km past the shelf's edge, or
@@ -104,7 +104,7 @@ def sections(
         more casts; or a Dataset that has ``N2`` already, such as modes made earlier. A monthly
         climatology gives ``N2`` a dimension ``month``, and other times are averaged.
     grid : Dataset or xgcm.Grid, optional
-        The model's grid file, for variables that the Dataset lacks. A Grid also gives the
+        The model's grid or mesh file, for variables that the Dataset lacks. A Grid also gives the
         staggering.
     names : dict, optional
         Variables that were not recognised, in any of the three Datasets, as in
@@ -156,6 +156,7 @@ def sections(
         ``(time, section, x, level)``; ``sea_level(time, section, x)`` in m; and
         ``wind_stress(time, section)`` at the coast, in N/m². The levels, at ``level_depth``, are
         the surface, the model's own, and the bottom; z-levels under the bottom repeat its values.
+        Layers that move are replaced by fixed depths that follow the terrain.
 
         The attribute ``notes`` lists what was assumed or left out, and ``N2.source`` says which
         kinds of temperature and salinity were taken.
@@ -209,7 +210,12 @@ def sections(
     positions = positions_of(main)
     place = Place.parse(lat, lon, start, end, positions.world)
 
+    opened: list[Source] = []
+
     def open_source(box: Box) -> Source:
+        if opened and opened[0].layout.window.covers(box):
+            return opened[0]
+        opened.clear()
         source = Source.around(main, positions, box)
         if source is None:
             raise ValueError(
@@ -217,6 +223,7 @@ def sections(
             )
         if hydrography is None:
             check_stratification(source)
+        opened.append(source)
         return source
 
     # 1. Lay the sections out.

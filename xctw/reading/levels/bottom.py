@@ -110,15 +110,14 @@ def read_floor(layout: Layout, h: Array | None, levels: FixedLevels | MovingLeve
     else:
         assert h is not None
         mask = _masked_sea(layout, h, vague=False)
-        mask = _sea_of_fields(layout) if mask is None else mask
+        mask = (_sea_of_mesh if is_mesh else _sea_of_fields)(layout) if mask is None else mask
         mask = _masked_sea(layout, h, vague=True) if mask is None and (h > 0).all() else mask
-        wet = h > 0 if mask is None else mask
+        wet = h > 0 if mask is None else mask & ~(is_mesh & (h <= 0))
         if mask is None and (h < 0).any() and np.isnan(h).any():
             holes = np.isnan(h)
         # Ground above sea level is a beach that floods if it joins the land, and else a mistake.
         if (wet & (h <= 0)).any():
-            dry = ~wet | (h <= 0)
-            dry = dry if is_mesh else ndimage.binary_propagation(~wet, mask=dry)
+            dry = ndimage.binary_propagation(~wet, mask=~wet | (h <= 0))
             if (dry & wet).any():
                 layout.data.doubt(
                     "sea cells at the shore with h of zero or less were taken as land"
@@ -224,6 +223,16 @@ def _sea_of_fields(layout: Layout) -> Mask | None:
     listed = ", ".join(field.name for field in found)
     layout.data.doubt(f"there is no land mask, so land is where the fields ({listed}) are {how}")
     return sea
+
+
+def _sea_of_mesh(layout: Layout) -> Mask | None:
+    """Return where a mesh has a sea level. It is made to leave out the land, so most often all."""
+    field = layout.find("sea_level", levels=False)
+    if field is None:
+        return None
+    records = {0, field.size(field.time) - 1}
+    sea = np.any([np.abs(layout.read(field, k)[0]) < HIGHEST_SEA_LEVEL for k in records], axis=0)
+    return sea if sea.any() and not sea.all() else None
 
 
 def _with_walls(layout: Layout, h: Array) -> Mask:

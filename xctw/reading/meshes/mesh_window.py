@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from xctw.conventions.constants import Array, Index, Mask
-from xctw.geometry import sphere
+from xctw.geometry import longitudes, sphere
 from xctw.geometry.grid import Bathymetry, Floor, Places
 from xctw.geometry.mesh import Mesh
 from xctw.geometry.place import Box
@@ -38,6 +38,7 @@ class MeshWindow(Window):
     nodes: Index
     faces: Index
     on_nodes: bool
+    box: Box
     data: Description = field(repr=False)
     positions: Positions
 
@@ -65,6 +66,14 @@ class MeshWindow(Window):
     def values_read(self) -> int:
         """How many values are read for one level, since the columns may be stored far apart."""
         return int(np.ptp(self.columns)) + 1
+
+    def covers(self, box: Box) -> bool:
+        """Tell whether this window has all of the mesh that lies within ``box``."""
+        west, east, south, north = self.box
+        lon, lat = sphere.to_degrees(self.positions.mesh.nodes)
+        wanted = longitudes.is_between(lon, *box[:2]) & (lat >= box[2]) & (lat <= box[3])
+        held = longitudes.is_between(lon, west, east) & (lat >= south) & (lat <= north)
+        return bool(held[wanted].all())
 
     def on_columns(self, weights: sparse.csr_array, wet: Mask) -> sparse.csr_array:
         """Return weights (point, column) in place of those on the raster's cells."""
@@ -187,6 +196,7 @@ def mesh_window(data: Description, positions: Positions, box: Box | None) -> Mes
         nodes=nodes,
         faces=faces,
         on_nodes=on_nodes,
+        box=box,
         data=data,
         positions=positions,
     )

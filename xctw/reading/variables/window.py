@@ -48,6 +48,10 @@ class Window:
         """How many values are read for one level."""
         return len(self.rows) * len(self.columns)
 
+    def covers(self, box: Box) -> bool:
+        """Tell whether this window should serve for ``box`` too. On a grid another costs little."""
+        return False
+
     def stored(self, cells: Index) -> tuple[Index, Index]:
         """Return the stored rows and columns of ``cells``."""
         j, i = np.unravel_index(cells, self.shape)
