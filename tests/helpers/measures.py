@@ -3,6 +3,7 @@
 import warnings
 from unittest import mock
 
+import meshes
 import numpy as np
 from imitations import correlation_with, regridded
 from made_up import case, relief_sections
@@ -118,6 +119,10 @@ def report_regridded():
     correlation = correlation_with(sections.ctw.project(sections.ctw.modes(4)), regridded(run))
     least, median = correlation.min("section").values, correlation.median("section").values
     print("Peru on z-levels, correlation of modes 1 and 2: least", least, "median", median)
+    for layout in (meshes.fvcom, meshes.irregular, meshes.moving_layers):
+        error, r = meshes.against_own_grid(run.load(), layout, np.arange(-9.5, -16.1, -0.25))
+        print(f"Peru as {layout.__name__}: median error {error.median('section').values},", end=" ")
+        print(f"worst {error.max('section').values}, least correlation {r.min('section').values}")
 
 
 def coverage(errors_given, dropout):

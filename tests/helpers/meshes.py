@@ -94,7 +94,7 @@ def topology(lon, lat, faces):
         "node_coordinates": "mesh_node_x mesh_node_y",
         "face_node_connectivity": "mesh_face_nodes",
     }
-    table = {"cf_role": "face_node_connectivity", "start_index": 0}
+    table = {"cf_role": "face_node_connectivity", "start_index": 0, "_FillValue": -1}
     return xr.Dataset(
         {
             "mesh": ((), 0, mesh),
@@ -290,3 +290,11 @@ class Sea:
             {"nz": ("nz", im.EDGES, attrs("meters")), "nz1": im.CENTRES},
         )
         return ds, mesh
+
+
+def against_own_grid(run, layout, lat):
+    """Return, by section and mode, the rms error of the amplitudes over their rms, and their r."""
+    cut = (ds.ctw.sections(lat=lat) for ds in (layout(run), run))
+    found, own = (s.ctw.project(s.ctw.modes(2)).amplitude.reset_coords(drop=True) for s in cut)
+    error = np.sqrt(((found - own) ** 2).sum("time", skipna=False) / (own**2).sum("time"))
+    return error, xr.corr(found, own, "time")

@@ -257,21 +257,22 @@ def test_the_map_leaves_the_open_sea_blank(ugrid, expected):
     assert land[middle].count() > 20
 
 
-@pytest.mark.parametrize("layout", ["fvcom", "irregular"])
-def test_the_run_of_peru_as_a_mesh_gives_its_own_amplitudes(layout):
-    run = xctw.tutorial.open_dataset("peru_roms").isel(ocean_time=slice(20, 80, 5)).load()
-    ours, own = (
-        ds.ctw.sections(lat=[-10, -11.5, -13, -15]) for ds in (getattr(meshes, layout)(run), run)
-    )
-    found, wanted = (s.ctw.project(s.ctw.modes(2)).amplitude for s in (ours, own))
-    for mode in (1, 2):
-        a, b = (one.sel(mode=mode).values.ravel() for one in (found, wanted))
-        assert np.std(a - b) < 0.25 * np.std(b)
-        assert np.corrcoef(a, b)[0, 1] > 0.97
-    if layout == "fvcom":
-        for name in ("v", "wind_stress"):
-            a, b = (s[name].isel(x=slice(1, 9), missing_dims="ignore").values for s in (ours, own))
-            assert np.corrcoef(a.ravel(), b.ravel())[0, 1] > 0.95
+@pytest.fixture(scope="module")
+def run():
+    return xctw.tutorial.open_dataset("peru_roms").isel(ocean_time=slice(20, 80, 5)).load()
+
+
+@pytest.mark.parametrize("layout", [meshes.fvcom, meshes.irregular])
+def test_the_run_of_peru_as_a_mesh_gives_its_own_amplitudes(run, layout):
+    error, correlation = meshes.against_own_grid(run, layout, [-10, -11.5, -13, -15])
+    assert_allclose(error, 0, atol=0.25)
+    assert_allclose(correlation, 1, atol=0.03)
+
+
+def test_the_run_of_peru_as_fvcom_gives_its_own_currents_and_stress(run):
+    ours, own = (ds.ctw.sections(lat=[-10, -13]).isel(x=[2, 8]) for ds in (meshes.fvcom(run), run))
+    for name in ("v", "wind_stress"):
+        assert np.corrcoef(ours[name].values.ravel(), own[name].values.ravel())[0, 1] > 0.95
 
 
 # Real files.

@@ -167,8 +167,5 @@ def test_levels_that_only_stretch_with_the_sea_level_stay_fixed():
 
 def test_the_run_of_peru_in_moving_layers_gives_its_own_amplitudes():
     run = xctw.tutorial.open_dataset("peru_roms").isel(ocean_time=slice(20, 80, 5)).load()
-    cut = (ds.ctw.sections(lat=[-10, -11.5, -13, -15]) for ds in (meshes.moving_layers(run), run))
-    found, wanted = (s.ctw.project(s.ctw.modes(2)).amplitude for s in cut)
-    for mode in (1, 2):
-        a, b = (one.sel(mode=mode).values for one in (found, wanted))
-        assert np.std(a - b) < 0.05 * np.std(b)
+    error, _ = meshes.against_own_grid(run, meshes.moving_layers, [-10, -11.5, -13, -15])
+    assert_allclose(error, 0, atol=0.05)
