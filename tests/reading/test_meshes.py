@@ -225,6 +225,49 @@ def test_a_beach_that_dries_is_land(witness):
     assert f"by {witness}" in sections.attrs["notes"]
 
 
+@pytest.mark.parametrize("levels", ["sigma", "heights"])
+def test_names_that_no_list_has_and_a_depth_with_the_tide_in_it(sea, ugrid, expected, levels):
+    ds = ugrid.assign(ssh=ugrid.ssh + 2).rename_dims(layer="nk", interface="nk1")
+    total = (ds.bed + ds.ssh).assign_attrs(standard_name="sea_floor_depth_below_sea_surface")
+    ds = ds.assign(bed=total).reset_index(["layer", "interface"])
+    if levels == "heights":
+        up = {"standard_name": "altitude"}
+        z = {name: (ds.ssh + ds[name] * total).assign_attrs(up) for name in ("layer", "interface")}
+        ds = ds.assign(zcc=z["layer"], zw=z["interface"]).drop_vars(list(z))
+        ds = ds.rename_dims(nk="mesh2d_nLayers", nk1="mesh2d_nInterfaces")
+    found = ds.ctw.sections(**PLACE)
+    assert_allclose(found.h, expected.h, atol=1e-6)
+    assert_allclose(found.pressure[..., -1], expected.pressure[..., -1], atol=3)
+
+
+def test_a_cartesian_fvcom_run(run):
+    ds = meshes.fvcom(run.isel(ocean_time=[0, 1]))
+    own = ds.ctw.sections(lat=[-10, -13])
+    plain = own.ctw.alongshore_stress(ds)
+    projection = pyproj.Proj(proj="lcc", lat_1=-60, lon_0=-30)  # whose x is 40° off east
+    x, y = projection(ds.lon, ds.lat)
+    corner = ds.isel(node=ds.nv[0] - 1)
+    turn = np.radians(projection.get_factors(corner.lon, corner.lat).meridian_convergence)
+    stress = (ds.uwind_stress + 1j * ds.vwind_stress) * np.exp(1j * turn)
+    ds = ds.assign(x=("node", x, {"units": "m"}), y=("node", y, {"units": "m"}))
+    ds = ds.assign(uwind_stress=stress.real, vwind_stress=stress.imag)
+    ds = ds.assign_attrs(CoordinateSystem="Cartesian")
+    for names in (None, {"stress_u": "uwind_stress"}):
+        assert_allclose(own.ctw.alongshore_stress(ds, names=names), plain, rtol=5e-3)
+    blank = ds.assign_coords(lon=0 * ds.lon, lat=0 * ds.lat).assign(f=-3e-5)
+    modes = blank.isel(node=0, time=0).ctw.dynamic_modes(1)
+    assert_allclose(modes.radius[1], modes.phase_speed[1] / 3e-5)
+    with pytest.raises(ValueError, match="one node and a face beside it"):
+        ds.isel(node=0).ctw.dynamic_modes(1, fit="v")
+    assert ds.isel(node=0, nele=0).ctw.dynamic_modes(1, fit="v").amplitude.notnull().all()
+
+
+def test_a_mesh_that_was_grouped_by_month_is_still_a_mesh(ugrid, expected):
+    months = ugrid.assign(time=xr.date_range("2001", periods=4, freq="MS")).groupby("time.month")
+    found = ugrid.ctw.sections(**PLACE, hydrography=months.mean())
+    assert_allclose(found.N2, expected.N2, rtol=0.02)
+
+
 def test_only_the_columns_under_the_sections_are_read(ugrid):
     read = set()
 

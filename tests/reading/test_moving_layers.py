@@ -149,6 +149,29 @@ def test_layers_that_do_not_fill_the_column_are_refused(ds):
     assert np.isfinite(pressure[[0, 2, 3]]).all()
 
 
+def test_a_column_that_lacks_some_layers_is_refused(ds):
+    with pytest.raises(ValueError, match="Keep all the layers"):
+        ds.isel(yh=20, xh=5, zl=slice(25, None)).ctw.dynamic_modes(1)
+
+
+def test_a_few_layers_or_a_lost_thickness_earn_a_warning(ds):
+    two = xr.Dataset({"h": ("zl", [100.0, 3900]), "temp": ("zl", [20.0, 10]), "salt": 35.0})
+    with pytest.warns(FlagWarning, match="only 2 layers"):
+        two.ctw.dynamic_modes(1)
+    with pytest.warns(FlagWarning, match="zl only labels"):
+        FORMS["nominal depths"](ds).drop_vars("h").isel(yh=20, xh=5).ctw.dynamic_modes(1)
+    with pytest.raises(ValueError, match=r"thknss is far thicker.*Pa"):
+        as_hycom(ds, {"units": "m"}).ctw.sections(**PLACE)
+
+
+def test_one_record_of_sloping_layers_serves_as_a_hydrography(ds):
+    squeezed = with_nominal(ds.isel(time=[1]), 3000 * np.linspace(0.01, 1, 60) ** 2.5, units="m")
+    squeezed = squeezed.isel(zl=[k for k in range(60) if k != 20])  # without the empty layer
+    found = ds[["deptho"]].ctw.sections(**PLACE, hydrography=squeezed)
+    own = ds.ctw.sections(**PLACE)
+    assert_allclose(*(one.ctw.modes(2).phase_speed for one in (found, own)), rtol=0.02)
+
+
 def test_hycoms_own_sea_level_needs_its_units(ds):
     bare = as_hycom(ds, {})
     bare["srfhgt"] = bare.srfhgt.drop_attrs()

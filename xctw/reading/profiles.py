@@ -10,7 +10,7 @@ import xarray as xr
 
 from xctw import seawater
 from xctw.conventions.names import attribute
-from xctw.conventions.units import conversion, to_si
+from xctw.conventions.units import conversion, measures, to_si
 from xctw.reading.levels.own_depths import OwnDepths, depths_in_columns
 from xctw.reading.levels.s_levels import follows_terrain, read_terrain_levels
 from xctw.reading.levels.z_levels import depths
@@ -347,6 +347,17 @@ def _terrain_depths(data: Description, variable: xr.DataArray, level: Hashable) 
     return xr.DataArray(values, dims=(level, *h.dims), name="the levels' depth", attrs=_DEPTH)
 
 
+def check_beside(data: Description, variable: xr.DataArray, dims: Collection[Hashable]) -> None:
+    """Refuse a variable on a mesh's faces, if the columns on ``dims`` are not those faces."""
+    tables = (data.ds.variables[name] for *_, name in data.findings("connectivity"))
+    for dim in {dim for table in tables if table.ndim > 1 for dim in table.dims}:
+        if dim in variable.dims and dim not in dims and not times.is_time(data.ds, dim):
+            raise ValueError(
+                f"{variable.name} lies on the mesh's faces, and the tracers on its nodes. Select "
+                f"one node and a face beside it, as with .isel({dim}=...)."
+            )
+
+
 def depths_of(
     data: Description, vertical: xr.DataArray, lat: xr.Variable, bottom: xr.Variable | None = None
 ) -> xr.Variable:
@@ -370,7 +381,11 @@ def depths_of(
     if is_pressure(data, vertical.name):
         sizes = {**lat.sizes, **axis.sizes}
         axis, latitude = axis.set_dims(sizes), lat.set_dims(sizes).values
-    elif upward and float(axis.sum()) > 0:
+    elif (
+        upward
+        and (measures(axis, "length") or not attribute(axis, "units"))
+        and float(axis.sum()) > 0
+    ):
         raise ValueError(
             f"{vertical.name} is a height, and reaches {float(axis.max()):g}. Heights are from the "
             "sea surface, so negative in the water. If it is from an instrument, assign that "

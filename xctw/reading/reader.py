@@ -21,7 +21,7 @@ from xctw.reading.recognition.description import Description, Faces
 from xctw.reading.recognition.quantities import KEYS
 from xctw.reading.variables.centres import faces_of_grid
 from xctw.reading.variables.grid_file import with_grid
-from xctw.reading.variables.projections import with_degrees
+from xctw.reading.variables.projections import with_degrees, without_blank_degrees
 
 Names = Mapping[str, str | Sequence[str]] | None
 
@@ -88,6 +88,7 @@ def read_together(
         data, grid = described[first], described.pop("grid")
         named_in_both = {**grid.named, **data.named}
         described[first] = replace(data, ds=with_grid(data, grid), named=named_in_both, faces=faces)
+    described = {role: without_blank_degrees(data) for role, data in described.items()}
     return {
         role: data if stacks and not rows else with_degrees(data)
         for role, data in described.items()

@@ -265,8 +265,10 @@ def _frame(
         return frame | {"depth": terrain[0]}
     with contextlib.suppress(ValueError):
         if own := own_depths(data, deepest):
-            remarks[own.key] = f"{own.kind}: {data.ds.sizes[own.level]}"
-            return frame | {own.key: own.source}
+            key = "thickness" if data.may_be(own.source, "thickness") else "depth"
+            kind = "levels that follow the terrain" if own.is_sigma else "layers that move"
+            remarks[key] = f"{kind}: {data.ds.sizes[own.level]}"
+            return frame | {key: own.source}
         vertical, level = find_vertical(data, deepest)
         key = "pressure" if data.may_be(vertical.name, "pressure") else "depth"
         frame[key] = vertical.name

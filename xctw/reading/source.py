@@ -141,15 +141,27 @@ class Source:
 
     def _fixed_or_moving(self, main: Field) -> Levels:
         """Return levels at their nominal depths, unless the layers' own values say otherwise."""
-        moving = MovingLevels.of(self.layout, main, self.sea_level, self._stated_depth)
+        moving = self._moving
         if moving is None:
             return FixedLevels.of(self.layout, main)
-        if moving.are_fixed:
-            with contextlib.suppress(ValueError):
-                fixed = FixedLevels.of(self.layout, main)
-                if not moving.outreach(fixed.depth):
-                    return fixed
+        with contextlib.suppress(ValueError):  # their axis may hold densities, or mere numbers
+            if moving.are_as_good_as(fixed := FixedLevels.of(self.layout, main)):
+                return fixed
+        moving.say_what_is_assumed()
         return moving
+
+    @cached_property
+    def _moving(self) -> MovingLevels | None:
+        assert self._layered is not None
+        return MovingLevels.of(self.layout, self._layered, self.sea_level, self._stated_depth)
+
+    @property
+    def level_depths_are_shared(self) -> bool:
+        """Whether each level lies at one depth in all the columns of a grid."""
+        levels = self.levels
+        if not isinstance(levels, FixedLevels) or self.layout.positions.topology:
+            return False
+        return self._moving is None or self._moving.lie_level(levels)
 
     @property
     def levels(self) -> Levels:

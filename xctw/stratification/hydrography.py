@@ -90,7 +90,7 @@ def _from_grid(data: Description, positions: Positions, offshore: Offshore) -> L
         if source.density_lacks:
             raise ValueError(f"in the hydrography, {' Also, '.join(source.density_lacks)}")
         levels = source.levels
-        if isinstance(levels, FixedLevels) and not positions.topology:
+        if isinstance(levels, FixedLevels) and source.level_depths_are_shared:
             _check_sea_side(source.grid, levels.extent[1] > 0, points, inland)
             layers = _interpolated_layers(source, levels, points)
         else:

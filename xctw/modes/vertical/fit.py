@@ -26,7 +26,7 @@ from xctw.conventions.units import conversion, to_si
 from xctw.modes.inputs import flatten
 from xctw.modes.vertical.inputs import Profiles
 from xctw.modes.vertical.shooting import in_water
-from xctw.reading.profiles import depths_of, find_vertical
+from xctw.reading.profiles import check_beside, depths_of, find_vertical
 from xctw.reading.reader import variables_of
 from xctw.reading.recognition import times
 from xctw.reading.recognition.axes import is_pressure
@@ -74,6 +74,7 @@ def read_records_to_fit(
         raise ValueError(f"{first.name} is empty, on {dict(first.sizes)}. Check the selection.")
     if sum(size for dim, size in first.sizes.items() if not times.is_time(ds, dim)) < 2:
         raise ValueError(f"{first.name} is at one depth, and two modes need two instruments.")
+    check_beside(data, first, profiles.sizes)
     vertical, instrument_dim = find_vertical(
         data.of(ds.drop_vars(wanted[1:])), first, profiles.sizes
     )

@@ -11,8 +11,8 @@ from xctw.conventions.names import attribute
 from xctw.geometry.grid import Floor
 from xctw.reading.levels.moving_levels import MovingLevels
 from xctw.reading.levels.z_levels import FixedLevels
-from xctw.reading.recognition import roms
-from xctw.reading.recognition.description import Evidence
+from xctw.reading.recognition import roms, times
+from xctw.reading.recognition.description import Description, Evidence
 from xctw.reading.variables.columns import Columns
 from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.reading.variables.tracers import real_values
@@ -35,13 +35,25 @@ DEEPEST_DRYING, _THINNEST_WATER = 10.0, 0.25
 _GRID_FILE = "Or pass the model's grid file as grid=."
 
 
+def includes_sea_level(data: Description, depth: xr.DataArray) -> bool:
+    """Tell whether a bathymetry is the depth of the water at each time, and not that at rest."""
+    is_from_surface = attribute(depth, "standard_name") == "sea_floor_depth_below_sea_surface"
+    return is_from_surface and any(times.is_time(data.ds, dim) for dim in depth.dims)
+
+
 def stated_depth(layout: Layout) -> Array | None:
     """Return the file's bathymetry or relief as a depth, positive down, if it has either."""
     found = {key: layout.find(key, levels=False) for key in ("bathymetry", "elevation")}
     present = [(key, field) for key, field in found.items() if field]
     if not present:
         return None
-    key, field = max(present, key=lambda item: layout.data.is_named(item[1].name, item[0]))
+    key, field = max(
+        present,
+        key=lambda item: (
+            layout.data.is_named(item[1].name, item[0]),
+            not includes_sea_level(layout.data, item[1].variable),
+        ),
+    )
     label = attribute(field.variable, "positive")
     upward = label == "up" if label in ("up", "down") else key == "elevation"
     h = layout.static(field)
@@ -52,6 +64,12 @@ def stated_depth(layout: Layout) -> Array | None:
     ):
         return None  # a model's sea level, under a relief's name
     h[np.abs(h) == 9999] = np.nan
+    if includes_sea_level(layout.data, field.variable) and (
+        sea_level := layout.find("sea_level", levels=False)
+    ):
+        last = layout.read(field, field.size(field.time) - 1)[0]
+        if (np.abs(last - h) > 0).any():  # and else joining files gave it its times
+            h = h - np.nan_to_num(layout.read(sea_level)[0])
     h = -h if upward else h
     labelled = bool(label) or "standard_name" in field.variable.attrs
     labelled |= layout.data.is_named(field.name, key)

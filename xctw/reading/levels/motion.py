@@ -25,6 +25,9 @@ DEEPEST, VANISHED = 12e3, 0.02
 _EVEN_ABOVE = 200.0  # m
 
 
+Holds = Literal["thickness", "interfaces", "levels"]
+
+
 class Layers(NamedTuple):
     """Layers (..., layer, column), top first. Those that have vanished have NaN for a centre."""
 
@@ -41,7 +44,7 @@ def falls_short(own_depth: Array, h: Array) -> Mask:
 class Motion:
     """How the stored values (..., level, column) of one variable give the layers."""
 
-    holds: Literal["thickness", "interfaces", "levels"]
+    holds: Holds
     order: Index  # of the stored values, from the top down
     sign: int = 1  # −1 if they are heights
 
@@ -73,29 +76,28 @@ class Motion:
         return np.where(thickness > least, thickness, 0)
 
     def own_depth(self, stored: Array, h: Array | None = None) -> Array:
-        """Return how far down the stored values reach, (..., column).
+        """Return how deep the stored values make each column, to within its sea level.
 
-        A level stands for the water half a step below it, or a whole step if that reaches ``h``.
+        The deepest of some levels stands for one more step below it, as far as ``h``.
         """
         if self.holds != "levels":
             return self.thickness(stored).sum(axis=-2)
         depth = self.depths(stored)
         last = np.fmax.reduce(depth, axis=-2)
         step = last - np.fmax.reduce(np.where(depth < last[..., None, :], depth, np.nan), axis=-2)
-        return last + 0 * step if h is None else np.clip(h, last, last + step)
+        return np.clip(last if h is None else h, last, last + step)  # NaN if there is but one level
 
     def layers(self, h: Array, stored: Array, sea_level: Array | float = 0.0) -> Layers:
         """Return the layers of columns of depth ``h``. A record that does not fill them is NaN."""
         surface = -real_sea_level(sea_level + np.zeros_like(stored[..., 0, :]))[..., None, :]
         if self.holds == "levels":
-            centres = self.depths(stored) + 0 * surface
+            centres = np.clip(self.depths(stored), surface, h)
             above = np.fmax.accumulate(centres, axis=-2)[..., :-1, :]
             below = np.fmin.accumulate(centres[..., ::-1, :], axis=-2)[..., -2::-1, :]
             inner = np.where(
                 np.isnan(below), h, np.where(np.isnan(above), surface, (above + below) / 2)
             )
-            edges = np.concatenate([surface, np.clip(inner, surface, h), h + 0 * surface], axis=-2)
-            centres = np.clip(centres, surface, h)
+            edges = np.concatenate([surface, inner, np.broadcast_to(h, surface.shape)], axis=-2)
         else:
             thickness = self.thickness(stored)
             bases = np.cumsum(thickness, axis=-2)

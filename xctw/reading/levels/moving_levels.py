@@ -1,11 +1,9 @@
 """Layers that move in time, as MOM6's and HYCOM's do, and levels with heights of their own.
 
-This module finds the variable that says where they are, and `motion` turns its values into layers.
-They have no resting depths, so results are given at fixed ones of xctw's choosing.
+`layer_variables` finds the variable that says where they are, and `motion` turns its values into
+layers. They have no resting depths, so results are given at fixed ones of xctw's choosing.
 """
 
-import re
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,11 +11,18 @@ import numpy as np
 import xarray as xr
 
 from xctw.conventions.constants import Array, Index
-from xctw.conventions.names import attribute
-from xctw.conventions.units import measures
-from xctw.reading.levels.motion import DEEPEST, Motion, MovingCells, falls_short
+from xctw.reading.levels.layer_variables import (
+    LARGEST,
+    LayerVariable,
+    doubt_if_few,
+    find_layers,
+    lie_at,
+    motion_of,
+    outreach,
+)
+from xctw.reading.levels.motion import Motion, MovingCells, falls_short
+from xctw.reading.levels.z_levels import NEAR_SURFACE, FixedLevels
 from xctw.reading.recognition import times
-from xctw.reading.recognition.description import Description
 from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.seawater import real_sea_level
 
@@ -27,90 +32,6 @@ _SAMPLED_COLUMNS = 900
 # Layers whose edges move less than this (m), apart from the sea level's doing, are still.
 _STILL = 0.05
 _ROUNDING = 2e-3  # m, in the sum of thicknesses in single precision
-# One metre of water: in Pa, as HYCOM has it, and in kg/m², as MOM6 does.
-_PASCALS, _KILOGRAMS = 9806.0, 1035.0
-_HEIGHTS = re.compile(r"z_(rho|r|w)$|(layer|level|interface)_(z|depths?|heights?)$")
-
-
-def thickness_in_metres(data: Description, name: Hashable) -> xr.DataArray:
-    """Return a thickness, with units of length if it is stored as a pressure or a mass."""
-    variable = data.stored(name)
-    is_mass = re.fullmatch(r"kg ?(m\^?-2|/m\^?2)", attribute(variable, "units"))
-    if measures(variable, "pressure"):
-        per_metre = _PASCALS / data.conversion(variable, "pressure").factor
-    elif is_mass:
-        per_metre = _KILOGRAMS
-    elif not attribute(variable, "units") and data.fact(name).quantity:
-        # HYCOM's own is in Pa, and its tools write m. No layer is that many metres thick.
-        first = times.without_time(data.ds, variable)
-        steps = {dim: slice(0, None, size // 64 + 1) for dim, size in first.sizes.items()}
-        sample = first.isel(steps).values
-        per_metre = _PASCALS if ((sample > DEEPEST) & (sample < 1e19)).any() else 1
-    else:
-        return variable
-    labelled = variable.assign_attrs(units=f"{1 / per_metre:.9g} m")
-    labelled.encoding = variable.encoding
-    return labelled
-
-
-def find_geometry(
-    data: Description, tracer: xr.DataArray, level: Hashable
-) -> tuple[xr.DataArray, str] | None:
-    """Return the variable that says where the layers of ``tracer`` are, and what it holds."""
-    ds = data.ds
-    across = {d for d in tracer.dims if d != level and not times.is_time(ds, d) and ds.sizes[d] > 1}
-
-    def fits(name: Hashable, size: int) -> bool:
-        variable = ds.variables[name]
-        rest = [d for d in variable.dims if d not in tracer.dims or d == level]
-        is_on_levels = len(rest) == 1 and variable.sizes[rest[0]] == size
-        is_own = size != tracer.sizes[level] or level in variable.dims
-        return (
-            is_on_levels
-            and is_own
-            and across <= set(variable.dims)
-            and variable.dtype.kind in "fiu"
-        )
-
-    heights = [name for key in ("depth", "level_height") for *_, name in data.findings(key)]
-    heights += [name for name in ds.variables if _HEIGHTS.match(data.plain_names[name])]
-    thicknesses = [name for *_, name in data.findings("thickness")]
-    count = tracer.sizes[level]
-    options = [(name, "thickness") for name in thicknesses if fits(name, count)]
-    options += [
-        (name, "interfaces") for name in heights if fits(name, count + 1) and name not in ds.dims
-    ]
-    options += [(name, "levels") for name in heights if fits(name, count) and name not in ds.dims]
-    if not options:
-        return None
-    name, holds = max(options, key=lambda option: option[0] in data.named)
-    return thickness_in_metres(data, name) if holds == "thickness" else data.stored(name), holds
-
-
-def level_of(geometry: xr.DataArray, tracer: xr.DataArray, level: Hashable) -> Hashable:
-    """Return the vertical dimension of ``geometry``, which for interfaces is not the tracers'."""
-    return next(d for d in geometry.dims if d == level or d not in tracer.dims)
-
-
-def motion_of(
-    data: Description, variable: xr.DataArray, holds: str, level: Hashable, sample: Array
-) -> Motion:
-    """Return how to read ``variable``, given a ``sample`` (..., level, column) of it in m."""
-    order = np.arange(sample.shape[-2])
-    if holds == "thickness":
-        # Layers are stored top first, unless their numbers, depths or densities fall.
-        labels = data.ds[level].values if level in data.ds.indexes else order
-        is_upward = labels.dtype.kind in "fiu" and abs(labels[0]) > abs(labels[-1])
-        return Motion("thickness", order[::-1] if is_upward else order)
-    values = np.where(np.abs(sample) < DEEPEST, sample, np.nan)
-    label = attribute(variable, "positive")
-    is_height = np.nanmin(values, initial=0) < -np.nanmax(values, initial=0)
-    is_height = (
-        data.fact(variable.name).sign < 0 or label == "up" or (is_height and label != "down")
-    )
-    sign = -1 if is_height else 1
-    is_upward = np.nansum(np.sign(sign * np.diff(values, axis=-2))) < 0
-    return Motion(holds, order[::-1] if is_upward else order, sign)  # type: ignore[arg-type]
 
 
 def are_still(thickness: Array) -> bool:
@@ -132,6 +53,7 @@ class MovingLevels:
     """The layers that the values of ``field`` give."""
 
     layout: Layout
+    found: LayerVariable
     field: Field
     motion: Motion
     sea_level: Field | None
@@ -145,11 +67,10 @@ class MovingLevels:
         cls, layout: Layout, main: Field, sea_level: Field | None, stated_depth: Array | None
     ) -> "MovingLevels | None":
         """Read the layers of ``main``, if the Dataset says where they are."""
-        found = find_geometry(layout.data, main.variable, main.level)
+        found = find_layers(layout.data, main.variable, main.level)
         if found is None:
             return None
-        variable, holds = found
-        field = layout.field(variable, "length", level_of(variable, main.variable, main.level))
+        field = layout.field(found.variable, "length", found.level)
         window = layout.window
         along = _SAMPLED_COLUMNS if 1 in window.shape else int(_SAMPLED_COLUMNS**0.5)
         rows, columns = (at[:: len(at) // along + 1] for at in (window.rows, window.columns))
@@ -158,28 +79,46 @@ class MovingLevels:
         records = dict.fromkeys([0, min(1, count - 1), count // 2, count - 1])
         sample = np.array([replace(layout, window=thinned).read(field, k) for k in records])
         sample = sample.reshape(*sample.shape[:2], -1)
-        motion = motion_of(layout.data, variable, holds, main.level, sample)
+        motion = motion_of(layout.data, found, sample)
         if sea_level is not None and (sea_level.time, sea_level.others) != (main.time, main.others):
             sea_level = None
-        return cls(
-            layout, field, motion, sea_level and sea_level.without_level(), stated_depth, sample
-        )
+        sea_level = sea_level and sea_level.without_level()
+        return cls(layout, found, field, motion, sea_level, stated_depth, sample)
 
-    @property
-    def are_fixed(self) -> bool:
-        """Whether the layers are as good as fixed: still, and vanishing only under the bed."""
-        if self.motion.holds != "thickness":
-            return True  # depths on one axis, if the Dataset has them too, are taken at their word
+    def are_as_good_as(self, fixed: FixedLevels) -> bool:
+        """Tell whether the ``fixed`` levels, which the Dataset has too, describe these layers.
+
+        Heights are taken to say no more than the depths on an axis. Thicknesses must be still, and
+        vanish only under the bed.
+        """
+        if self.motion.holds == "levels":
+            return True
         thickness = self.motion.thickness(self.sample)
+        if self.found.is_mass or outreach(fixed.depth, thickness):
+            return False
+        if self.motion.holds == "interfaces" and not self.lie_level(fixed):
+            return False
         is_present = thickness > 0
         has_holes = (is_present[:, 1:] & ~is_present[:, :-1] & is_present[:, :1]).any()
-        in_metres = self.field.to_si.factor >= 0.01
-        return in_metres and not has_holes and (len(thickness) == 1 or are_still(thickness))
+        return not has_holes and (len(thickness) == 1 or are_still(thickness))
 
-    def outreach(self, nominal: Array) -> bool:
-        """Tell whether the layers go so far past their ``nominal`` depths as to belie them."""
-        own = np.nanmax(self.motion.own_depth(self.sample), initial=0)
-        return bool(own > 2 * (np.ptp(nominal) + np.diff(nominal).max()))
+    def lie_level(self, fixed: FixedLevels) -> bool:
+        """Tell whether the layers are at the depths of the ``fixed`` levels in every column."""
+        is_cut = bool(fixed.fault)  # then the sum of the thicknesses does not start at the surface
+        return (
+            self.motion.holds == "levels"
+            or is_cut
+            or lie_at(fixed.depth, self.motion.thickness(self.sample))
+        )
+
+    def say_what_is_assumed(self) -> None:
+        """Record what these layers leave open."""
+        data, name = self.layout.data, self.field.name
+        if self.motion.holds != "levels":
+            doubt_if_few(data, self.found, self.motion.thickness(self.sample))
+        if self.stated_depth is None:
+            say = data.doubt if self.motion.holds == "levels" else data.note
+            say(f"there is no bathymetry, so the bottom is where {name} ends")
 
     @property
     def geometry(self) -> tuple[Field, ...]:
@@ -218,7 +157,7 @@ class MovingLevels:
         """
         field, bottom = self.field, self.layout.find("bathymetry", levels=False)
         totals = self.motion.own_depth(self.sample)
-        is_exact = field.to_si.factor >= 0.01 and "scale_factor" not in field.variable.encoding
+        is_exact = not self.found.is_mass and "scale_factor" not in field.variable.encoding
         if self.motion.holds == "levels" or bottom is None or not is_exact:
             return None
         if not np.ptp(totals, axis=0).max() > _ROUNDING:
@@ -227,7 +166,7 @@ class MovingLevels:
         if stored.chunks is None:
             across = [dim for dim in field.plane if dim]
             stored = stored.chunk(dict.fromkeys(across, 256 ** (3 - len(across))) | {field.time: 4})
-        metres = stored.astype(float).where(abs(stored) < 1e19) * field.to_si.factor
+        metres = stored.astype(float).where(abs(stored) < LARGEST) * field.to_si.factor
         if self.motion.holds == "interfaces":
             sea_level = -self.motion.sign * metres.isel({field.level: self.motion.order[0]})
         else:
@@ -239,6 +178,13 @@ class MovingLevels:
     @cached_property
     def fault(self) -> str:
         """Why these layers do not fill the water column, if they do not."""
+        if self.motion.holds != "thickness":
+            depth = np.sort(self.motion.depths(self.sample), axis=1)
+            top, step = depth[:, 0], depth[:, 1] - depth[:, 0]
+            if (top > np.maximum(NEAR_SURFACE, 2 * step)).sum() > 0.1 * np.isfinite(step).sum():
+                return (
+                    f"the levels of {self.field.name} do not begin at the surface (keep them all)"
+                )
         if self.stated_depth is None:
             return ""
         is_sea = (self.own_depth > 0) & (self.stated_depth > 0)
@@ -246,7 +192,7 @@ class MovingLevels:
         misses = falls_short(own, stated)
         if not is_sea.any() or misses.mean() <= 0.02:
             return ""
-        k = np.abs(own - stated).argmax()
+        k = np.where(misses, np.abs(own - stated), 0).argmax()
         return (
             f"the layers of {self.field.name} reach {own[k]:.0f} m where the bathymetry has "
             f"{stated[k]:.0f} m (keep all the layers, and check the units and the grid file)"

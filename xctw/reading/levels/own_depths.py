@@ -5,17 +5,26 @@ the tide is a good share of the depth, the column at rest is not the one that th
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from xctw.conventions.constants import Array
 from xctw.conventions.units import measures
+from xctw.reading.levels.bottom import includes_sea_level
+from xctw.reading.levels.layer_variables import (
+    LayerVariable,
+    doubt_if_few,
+    find_layers,
+    lie_at,
+    motion_of,
+    outreach,
+)
 from xctw.reading.levels.motion import Motion, falls_short
-from xctw.reading.levels.moving_levels import find_geometry, level_of, motion_of
 from xctw.reading.levels.s_levels import follows_terrain
 from xctw.reading.levels.sigma_levels import depth_shares, sigma_of
+from xctw.reading.levels.z_levels import NEAR_SURFACE
 from xctw.reading.recognition import times
 from xctw.reading.recognition.axes import is_vertical, only_counts, vertical_coordinate
 from xctw.reading.recognition.description import Description
@@ -33,13 +42,12 @@ class OwnDepths:
     depth: xr.DataArray
     bottom: xr.DataArray
     level: Hashable
-    source: Hashable
-    key: str  # of the source in ``names=``
-    kind: str  # in words
+    source: Hashable  # the variable that gave them
+    is_sigma: bool = False
 
     @classmethod
     def of(
-        cls, depth: xr.Variable, bottom: xr.Variable, level: Hashable, *origin: Hashable
+        cls, depth: xr.Variable, bottom: xr.Variable, level: Hashable, source: Hashable
     ) -> "OwnDepths":
         """Label the two. A column with no water has no depths."""
         depth, bottom = depth.where(bottom > 0), bottom.where(bottom > 0)
@@ -47,9 +55,7 @@ class OwnDepths:
             xr.DataArray(depth.data, dims=depth.dims, name="the levels' depth", attrs=_DOWN),
             xr.DataArray(bottom.data, dims=bottom.dims, name="the water depth", attrs=_DOWN),
             level,
-            origin[0],
-            str(origin[1]),
-            str(origin[2]),
+            source,
         )
 
 
@@ -61,38 +67,44 @@ def depths_in_columns(
     """Return the depths of ``variable``, unless its levels have fixed ones or ROMS's."""
     ds, sigma = data.ds, sigma_of(data, variable)
     dims = [d for d in variable.dims if not times.is_time(ds, d) and d not in mesh_dims(data)]
-    if sigma is None and not any(data.has(key) for key in ("thickness", "level_height")):
+    if sigma is None and not any(map(data.has, ("thickness", "level_height", "connectivity"))):
         return None
     level = next((dim for dim in dims if is_vertical(data, dim)), None)
     if sigma is not None and level is None:
         level = sigma.dims[0]
     if level is None or (sigma is None and follows_terrain(data, level)):
         return None
-    geometry = None if sigma is not None else find_geometry(data, variable, level)
-    if sigma is None and geometry is None:
+    found = None if sigma is not None else find_layers(data, variable, level)
+    if sigma is None and found is None:
         return None
+    if found and found.holds == "levels" and not data.may_be(found.variable.name, "level_height"):
+        return None  # depths under a plain name are read as a cast's are
     if variable.size > _MOST_VALUES:
         if _nominal(data, level) is not None:
             return None
         raise ValueError(f"{variable.name} has over {_MOST_VALUES:,} values. Select some columns.")
     stated = find_bottom(level)
-    h = None if stated is None else _in_metres(data, times.without_time(ds, stated))
-    found = data.find_stored("sea_level", lambda v: set(v.dims) <= set(variable.dims) - {level})
-    sea_level = None if found is None else _in_metres(data, found)
+    surface = data.find_stored("sea_level", lambda v: set(v.dims) <= set(variable.dims) - {level})
+    sea_level = None if surface is None else _in_metres(data, surface)
     sea_level = None if sea_level is None else sea_level.copy(data=real_sea_level(sea_level.values))
-    if geometry is not None:
-        return _of_layers(data, *geometry, variable, level, h, sea_level)
+    h = None if stated is None else _in_metres(data, times.without_time(ds, stated))
+    if found:
+        return _of_layers(data, found, level, h, sea_level)
     assert sigma is not None
-    if h is None:
+    if stated is None or h is None:
         raise ValueError(
             f"{sigma.name} is a share of the water's depth, and there is no bathymetry. Keep the "
             "run's h, or give the levels' depths as a coordinate depth."
         )
     # CF's own sigma is taken at rest, as its s-coordinates are.
-    if sea_level is not None and data.cf.standard_names.get(sigma.name) != "ocean_sigma_coordinate":
+    if includes_sea_level(data, stated):
+        h = _in_metres(data, stated)
+    elif (
+        sea_level is not None and data.cf.standard_names.get(sigma.name) != "ocean_sigma_coordinate"
+    ):
         h = h + sea_level
     shares = xr.Variable(sigma.dims, depth_shares(sigma, sigma.values.astype(float)))
-    return OwnDepths.of(shares * h, h, level, sigma.name, "depth", "levels that follow the terrain")
+    return replace(OwnDepths.of(shares * h, h, level, sigma.name), is_sigma=True)
 
 
 def _in_metres(data: Description, variable: xr.DataArray) -> xr.Variable:
@@ -102,51 +114,40 @@ def _in_metres(data: Description, variable: xr.DataArray) -> xr.Variable:
 
 def _of_layers(
     data: Description,
-    geometry: xr.DataArray,
-    holds: str,
-    variable: xr.DataArray,
+    found: LayerVariable,
     level: Hashable,
     h: xr.Variable | None,
     sea_level: xr.Variable | None,
 ) -> OwnDepths | None:
-    """Return the depths that a variable of thicknesses or of heights gives."""
-    if holds != "thickness" and not data.may_be(geometry.name, "level_height"):
-        return None  # depths under a plain name are read as a cast's are
-    own_level = level_of(geometry, variable, level)
-    stored = _in_metres(data, geometry).transpose(own_level, ...)
-    if sea_level is not None and holds == "levels":
-        stored = (stored + xr.zeros_like(sea_level)).transpose(own_level, ...)
+    """Return the depths that thicknesses or heights give, unless they are the nominal ones."""
+    stored, name = _in_metres(data, found.variable), found.variable.name
+    if sea_level is not None and found.holds == "levels":
+        stored = stored - sea_level  # these are heights, and now count from the surface
+    stored = stored.transpose(found.level, ...)
     dims, shape = stored.dims[1:], stored.shape[1:]
     values = stored.values.reshape(len(stored), -1)
-    motion = motion_of(data, geometry, holds, level, values)
-    if holds == "levels":
+    motion = motion_of(data, found, values)
+    if found.holds == "levels":
         depth = motion.depths(values)
-        top = np.fmin.reduce(depth, axis=0)
-        if sea_level is not None:
-            top = np.fmin(
-                top, -sea_level.set_dims(dict(zip(dims, shape, strict=True))).values.ravel()
-            )
-        depth, bottom = depth - top, np.fmax.reduce(depth, axis=0) - top
+        depth -= np.fmin.reduce(depth, axis=0, initial=np.inf if sea_level is None else 0)
+        bottom = np.fmax.reduce(depth, axis=0)
     else:
         thickness = motion.thickness(values)
+        if _are_nominal(_nominal(data, level), motion, thickness):
+            return None
+        doubt_if_few(data, found, thickness)
         depth = np.where(thickness > 0, np.cumsum(thickness, axis=0) - thickness / 2, np.nan)
         bottom = thickness.sum(axis=0)
-        if holds == "thickness" and _are_nominal(data, level, motion, depth, thickness):
-            return None
-    in_stored_order = depth[np.argsort(motion.layer_order)].reshape(-1, *shape)
     water_depth = xr.Variable(dims, bottom.reshape(shape))
-    if h is not None:  # some of the layers may have been left out
-        is_cut = xr.apply_ufunc(falls_short, water_depth, h) & (h > water_depth)
-        water_depth = water_depth.where(~is_cut, h)
-    key = "thickness" if holds == "thickness" else "depth"
-    return OwnDepths.of(
-        xr.Variable((level, *dims), in_stored_order),
-        water_depth,
-        level,
-        geometry.name,
-        key,
-        "layers that move",
-    )
+    if h is not None:
+        is_sea = (water_depth > 0) & (h > 0)
+        if (xr.apply_ufunc(falls_short, water_depth, h) & is_sea).sum() > 0.02 * is_sea.sum():
+            raise ValueError(
+                f"the layers of {name} do not reach from the surface to the bathymetry. Keep all "
+                "the layers, and check their units."
+            )
+    in_stored_order = depth[np.argsort(motion.layer_order)].reshape(-1, *shape)
+    return OwnDepths.of(xr.Variable((level, *dims), in_stored_order), water_depth, level, name)
 
 
 def _nominal(data: Description, level: Hashable) -> Array | None:
@@ -159,18 +160,10 @@ def _nominal(data: Description, level: Hashable) -> Array | None:
     return np.abs(_in_metres(data, times.without_time(data.ds, axis)).values)
 
 
-def _are_nominal(
-    data: Description, level: Hashable, motion: Motion, depth: Array, thickness: Array
-) -> bool:
-    """Tell whether layers lie at their nominal depths, but for a partial cell and the sea level."""
-    if (nominal := _nominal(data, level)) is None:
+def _are_nominal(nominal: Array | None, motion: Motion, thickness: Array) -> bool:
+    """Tell whether the layers are plain z-levels, of which the upper ones may be left out."""
+    if nominal is None or outreach(nominal, thickness):
         return False
-    nominal = nominal[motion.order, None]
-    if (
-        nominal[0] > max(20, 2 * (nominal[1] - nominal[0]))
-        and not (thickness.sum(axis=0) > 2 * np.ptp(nominal)).any()
-    ):
-        return True  # the upper levels have been left out
-    is_whole = thickness[1:] > 0
-    allowed = 0.1 * thickness + 0.02 * nominal + 1
-    return not (is_whole & ~(np.abs(depth - nominal) < allowed)[:-1]).any()
+    nominal = nominal[motion.layer_order]
+    is_cut = nominal[0] > max(NEAR_SURFACE, 2 * (nominal[1] - nominal[0]))
+    return is_cut or lie_at(nominal, thickness)

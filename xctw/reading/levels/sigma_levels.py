@@ -58,13 +58,8 @@ class SigmaLevels:
         others = [s for s in others if len(set(s.dims) - plane) == 1]
         sizes = [next(n for dim, n in s.sizes.items() if dim not in plane) for s in others]
         shares = _at_columns(layout, centres, np.arange(1))[:, 0]
-        ends = np.sort(shares)
-        is_whole = (
-            count > 1
-            and ends[0] < 1.5 * (ends[1] - ends[0])
-            and 1 - ends[-1] < 1.5 * (ends[-1] - ends[-2])
-        )
-        if (count + 1 not in sizes) if any(n > count for n in sizes) else not is_whole:
+        has_finer_edges = any(size > count for size in sizes)
+        if not (count + 1 in sizes if has_finer_edges else _span_the_column(np.sort(shares))):
             raise Lacking(
                 f"the Dataset has only some of the run's levels ({count} on {main.level}), and N2 "
                 "and pressure need them all"
@@ -97,6 +92,12 @@ class SigmaLevels:
             count=self.wet_count(cells, h),
             sounded=np.ones(len(cells), dtype=bool),
         )
+
+
+def _span_the_column(shares: Array) -> bool:
+    """Tell whether the first and the last level are within about a step of the column's ends."""
+    steps = np.diff(shares)
+    return bool(len(steps) and shares[0] < 1.5 * steps[0] and 1 - shares[-1] < 1.5 * steps[-1])
 
 
 def _at_columns(layout: Layout, sigma: xr.DataArray, cells: Index) -> Array:

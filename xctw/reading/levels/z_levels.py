@@ -20,8 +20,8 @@ from xctw.reading.variables.layout import Field, Lacking, Layout
 from xctw.reading.variables.tracers import real_values
 
 _READ_BYTES = 64e6
-# Values that begin no deeper than this (m) are continued up to the surface.
-_NEAR_SURFACE = 20.0
+#: Values that begin no deeper than this (m) are continued up to the surface.
+NEAR_SURFACE = 20.0
 
 
 def depths(data: Description, axis: xr.DataArray, lat: Array | float) -> Array:
@@ -31,6 +31,13 @@ def depths(data: Description, axis: xr.DataArray, lat: Array | float) -> Array:
             f"the levels' {axis.name} has units {axis.attrs['units']!r}, so it is neither depth "
             "nor pressure (correct them, keep the layers' thickness, or else interpolate "
             "isopycnal or hybrid layers to depths)"
+        )
+    if data.fact(axis.name).is_nominal and not data.has(
+        "thickness", lambda v: set(axis.dims) <= set(v.dims)
+    ):
+        data.doubt(
+            f"{axis.name} only labels the model's own layers, and was taken as their depth (keep "
+            "their thickness, h or thkcello)"
         )
     values = np.asarray(axis.values, dtype=float)
     values = np.where(np.isin(values, (-999, -9999)) | (np.abs(values) > 1e9), np.nan, values)
@@ -79,7 +86,7 @@ class FixedLevels:
 
     @property
     def _from_surface(self) -> bool:
-        return bool(self.depth[0] <= max(_NEAR_SURFACE, self.depth[1] - self.depth[0]))
+        return bool(self.depth[0] <= max(NEAR_SURFACE, self.depth[1] - self.depth[0]))
 
     @property
     def fault(self) -> str:
@@ -181,7 +188,7 @@ class FixedLevels:
     def open_water(self) -> Mask:
         """The columns with water at the top, which leaves out land and ice shelves."""
         first, count = self.extent
-        return (count > first) & (self.depth[first] <= max(_NEAR_SURFACE, self.depth[0]))
+        return (count > first) & (self.depth[first] <= max(NEAR_SURFACE, self.depth[0]))
 
     @cached_property
     def _thickness(self) -> Field | None:

@@ -26,7 +26,7 @@ _DEEP, _SHALLOW = 0.7, 0.5
 # Water is by the shore if it is under this depth (m), or this many times the shore's least.
 _SHORE_DEPTH, _SHORE_FACTOR = 10.0, 3.0
 _CORNER = np.radians(45)
-_STILL_SHOALING = 3
+_STILL_SHOALING = 3  # the factor by which the depth falls past a corner that is no junction
 _WIDEST_SHELF = 4  # in units of "near"
 
 
@@ -98,10 +98,9 @@ def _between_corners(
         for corner in ndimage.find_objects(ndimage.label(is_corner)[0]):
             k = corner[0].start + int(turn[nodes[corner]].argmax())
             onward = nodes[k:][walked[k:] <= walked[k] + near]
-            if (
-                k >= landing
-                or h[nodes[k]] < _STILL_SHOALING * np.median(h[onward]) + h[nodes[landing]]
-            ):
+            # Where the boundary goes on shoaling past it, this is only a kink on the slope.
+            is_kink = h[nodes[k]] > _STILL_SHOALING * np.median(h[onward]) + h[nodes[landing]]
+            if k >= landing or not is_kink:
                 return k
         return landing
 

@@ -1,5 +1,6 @@
 """Currents and stresses on a mesh: which of their points serve each column, and how they point."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from xctw.reading.recognition.description import Description
 from xctw.reading.recognition.producers import has_attributes
 from xctw.reading.recognition.times import without_time
 from xctw.reading.variables.layout import Field, Lacking, Layout
-from xctw.reading.variables.pointing import pointing
+from xctw.reading.variables.pointing import is_projected, pointing
 from xctw.reading.variables.positions import Positions
 from xctw.reading.variables.staggering import Faces
 
@@ -42,7 +43,7 @@ def mesh_directions(layout: Layout, component: Field, cells: Index) -> tuple[Arr
     return along_x, np.cross(points, along_x)
 
 
-def x_angle(data: Description, positions: Positions, name: object, stored: Index) -> Array:
+def x_angle(data: Description, positions: Positions, name: Hashable, stored: Index) -> Array:
     """Return the direction of the x of a component, anticlockwise from east, at some columns.
 
     A model that runs in a map projection has its vectors along that map's x and y. The direction
@@ -51,17 +52,14 @@ def x_angle(data: Description, positions: Positions, name: object, stored: Index
     assert positions.topology is not None
     _check_not_rotated(data, name)
     topology, mesh = positions.topology, positions.mesh
-    is_projected = name not in data.named and any(
-        has_attributes(data.ds, producer.projected_if) for producer in data.producers
-    )
-    if positions.world.centre or not (is_projected or pointing(data, name) == "grid"):
+    if positions.world.centre or pointing(data, name) != "grid":
         return np.zeros(len(stored))
 
     def in_metres(variable: xr.Variable) -> bool:
         return topology.nodes in variable.dims and measures(variable, "length")
 
     if (y := data.find_stored("y", in_metres)) is None:
-        if is_projected:
+        if is_projected(data, name):
             data.doubt(
                 f"{name} lies along the x of a map projection, and was taken as eastward (keep the "
                 "nodes' x and y in metres)"
@@ -79,7 +77,7 @@ def x_angle(data: Description, positions: Positions, name: object, stored: Index
     return sphere.angle_from_east(a, level_in_y)
 
 
-def _check_not_rotated(data: Description, name: object) -> None:
+def _check_not_rotated(data: Description, name: Hashable) -> None:
     """Refuse a component on a sphere with a displaced pole, whose place the file does not give."""
     producer = data.producer_of(name) or next((p for p in data.producers if p.rotated_if), None)
     if producer is None or not producer.rotated_if or name in data.named:

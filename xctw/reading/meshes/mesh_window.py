@@ -21,6 +21,7 @@ from xctw.geometry.place import Box
 from xctw.geometry.raster import BATCH, Raster, faces_within
 from xctw.reading.levels.bottom import DEEPEST_DRYING, as_wetness, stated_depth, without_dry
 from xctw.reading.meshes.boundary import open_edges
+from xctw.reading.recognition.axes import is_vertical
 from xctw.reading.recognition.description import Description
 from xctw.reading.recognition.times import without_time
 from xctw.reading.variables.columns import Columns
@@ -131,7 +132,10 @@ class MeshWindow(Window):
         return replace(floor, wet=without_dry(layout, floor.wet, dry, mask.name))
 
     def drawn(self, floor: Floor) -> Bathymetry:
-        """Return the depth and the land on the raster. Past an open boundary is sea of no depth."""
+        """Return the depth and the land on the raster, and mark on it what is ``outside``.
+
+        That is the sea past an open boundary, whose depth is not known.
+        """
         raster = self.grid
         h, wet = np.full(raster.shape, np.nan), np.zeros(raster.shape, dtype=bool)
         unsounded = None if floor.unsounded is None else wet.copy()
@@ -208,7 +212,10 @@ def _dim_of_depth(data: Description, positions: Positions) -> Hashable | None:
     for dim in (positions.plane[1], *positions.topology.dims):
         for key in ("bathymetry", "elevation"):
             stated = (without_time(data.ds, data.ds[name]) for *_, name in data.findings(key))
-            if any(variable.dims == (dim,) for variable in stated):
+            if any(
+                dim in variable.dims and not any(is_vertical(data, d) for d in variable.dims)
+                for variable in stated
+            ):
                 return dim
     return None
 

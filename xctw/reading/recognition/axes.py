@@ -18,7 +18,7 @@ _HORIZONTAL = (
     ("X", re.compile(r"x|i|n?lon|n[ix]|rlon|west_east")),
 )
 _VERTICAL = re.compile(
-    r"(s_rho|s_w|sc_r|sig|depth|lev|nav_lev|z|st_|pres|layer).*|nz1?|[kns]|k_.*|.*_layers"
+    r"(s_rho|s_w|sc_r|sig|depth|lev|nav_lev|z|st_|pres|layer).*|nz1?|[kns]|k_.*|.*(layers?|levels|interfaces?)"
 )
 
 
@@ -97,7 +97,21 @@ def has_vertical_name(dim: Hashable) -> bool:
 
 def is_vertical(data: Description, dim: Hashable) -> bool:
     """Tell whether ``dim`` counts levels."""
-    return has_vertical_name(dim) or vertical_coordinate(data, dim) is not None
+    if has_vertical_name(dim) or vertical_coordinate(data, dim) is not None:
+        return True
+    # Or it is the one dimension of a sigma or a thickness, besides a mesh's and the time.
+    known = mesh_dims(data)
+    return any(
+        [
+            d
+            for d in data.ds.variables[name].dims
+            if d not in known and not times.is_time(data.ds, d)
+        ]
+        == [dim]
+        for key in (("sigma", "thickness", "level_height") if known else ("sigma",))
+        for *_, name in data.findings(key)
+        if not data.may_be(name, "bathymetry")  # h may be either
+    )
 
 
 def model_parameter(data: Description, aliases: str) -> Array | None:

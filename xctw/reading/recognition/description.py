@@ -137,7 +137,9 @@ class Description:
     def _finding(self, name: Hashable, key: str, known: list[str]) -> Finding | None:
         """Weigh one variable as the quantity ``key``, which its producers call ``known``."""
         quantity, variable = QUANTITIES[key], self.ds.variables[name]
-        if name in self.named:
+        # The user's "depth" may be a kind of it, which the variable's own labels tell.
+        is_kind_of_depth = key in ("sigma", "level_height") and self.is_named(name, "depth")
+        if name in self.named and not is_kind_of_depth:
             return Finding(Evidence.NAMED, 0, name) if self.is_named(name, key) else None
         plain, standard = self.plain_names[name], self.cf.standard_names.get(name, "")
         if key in MEASURED and (

@@ -28,6 +28,7 @@ class Fact:
     mislabelled: bool = False  # its standard name may say "eastward" of what follows the grid
     place: str = ""  # "face" or "corner", for a staggered field on the tracers' dimensions
     sign: int = 1  # −1 for a stress on the air, a height, or a mask that is 1 where it is dry
+    is_nominal: bool = False  # an axis that only labels layers, even if it is in metres
     quality: str = ""  # the variable that holds its quality flags
 
 

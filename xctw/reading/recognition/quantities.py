@@ -73,7 +73,8 @@ MEASURED = {
     "salinity": Quantity(
         "salinity",
         "salinity",
-        "salt salinity practical_salinity absolute_salinity sea_water_salinity psal sal sp sa s",
+        "salt salinity practical_salinity absolute_salinity sea_water_salinity psal sal salin sp "
+        "sa s",
         "sea_water_practical_salinity sea_water_absolute_salinity sea_water_salinity",
     ),
     "N2": Quantity(

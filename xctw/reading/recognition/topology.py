@@ -34,6 +34,8 @@ def topology_of(data: Description) -> Topology | None:
     """Return the mesh of a Dataset, if it has one. No values are read."""
     ds = data.ds
     tables = [without_time(ds, ds[name]) for *_, name in data.findings("connectivity")]
+    # Grouping a Dataset, as by month, spreads the table over the groups.
+    tables = [table[(0,) * (table.ndim - 2)] for table in tables]
     tables = [t for t in tables if t.ndim == 2 and t.dtype.kind in "fiu" and max(t.shape) >= 3]
     found = [topology for table in tables if (topology := _with_nodes(data, table))]
     # A file may hold several meshes, of which the tracers lie on one.

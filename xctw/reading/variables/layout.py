@@ -164,9 +164,14 @@ class Layout:
 
     def static(self, field: Field) -> Array:
         """Return a field of the grid, which must have no levels nor any further dimension."""
-        if field.others or field.size(field.level) > 1:
+        values, last = self.read(field), field
+        for dim in field.others:
+            last = last.isel(dim, slice(-1, None))
+        # Grouping a Dataset, as by month, only repeats such a field.
+        is_repeated = not field.others or np.array_equal(values, self.read(last), equal_nan=True)
+        if not is_repeated or len(values) > 1:
             raise ValueError(further_dimension(field))
-        return self.read(field)[0]
+        return values[0]
 
 
 def further_dimension(field: Field) -> str:

@@ -9,6 +9,7 @@ from xctw.conventions.names import attribute
 from xctw.conventions.units import si_values
 from xctw.geometry import sphere
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.producers import has_attributes
 from xctw.reading.recognition.times import without_time
 from xctw.reading.variables.centres import place_on_cell
 from xctw.reading.variables.positions import Positions, find_positions
@@ -23,6 +24,8 @@ def pointing(data: Description, name: Hashable) -> str:
     for producer in data.producers:
         if flag := attribute(variable, producer.grid_relative):
             return "earth" if flag.startswith("0") else "grid"
+    if is_projected(data, name):
+        return "grid"
     fact, compass = data.fact(name), ("eastward", "northward")
     if any(word in attribute(variable, "standard_name") for word in compass):
         if not fact.mislabelled or name in data.named:
@@ -39,6 +42,12 @@ def pointing(data: Description, name: Hashable) -> str:
     if words & set(compass):
         return "earth"
     return "grid" if {"x", "y", "grid-x", "grid-y"} & words else ""
+
+
+def is_projected(data: Description, name: Hashable) -> bool:
+    """Tell whether ``name`` is a model's own component, from a run in a map projection."""
+    producer = data.producer_of(name)
+    return producer is not None and has_attributes(data.ds, producer.projected_if)
 
 
 def hidden_place(data: Description, name: Hashable) -> str:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xctw.conventions.units import measures, si_values
 from xctw.reading.recognition.description import Description
+from xctw.reading.recognition.times import without_time
 from xctw.reading.recognition.topology import topology_of
 
 _MOST_POINTS = 50_000_000
@@ -65,6 +66,15 @@ def with_degrees(data: Description) -> Description:
         lon, lat = to_degrees(*np.meshgrid(first, second))
         degrees = {"lon": ((*y.dims, *x.dims), lon), "lat": ((*y.dims, *x.dims), lat)}
     return _with_positions(data, x, y, degrees)
+
+
+def without_blank_degrees(data: Description) -> Description:
+    """Drop the longitudes and latitudes that a run in metres has filled with zeros."""
+    if not any(producer.projected_if for producer in data.producers) or not data.has("x"):
+        return data
+    names = [name for key in ("lon", "lat") for *_, name in data.findings(key)]
+    is_blank = names and not any(without_time(data.ds, data.ds[n]).values.any() for n in names)
+    return data.of(data.ds.drop_vars(names)) if is_blank else data
 
 
 def _with_positions(
