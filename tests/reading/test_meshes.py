@@ -238,6 +238,8 @@ def test_names_that_no_list_has_and_a_depth_with_the_tide_in_it(sea, ugrid, expe
     found = ds.ctw.sections(**PLACE)
     assert_allclose(found.h, expected.h, atol=1e-6)
     assert_allclose(found.pressure[..., -1], expected.pressure[..., -1], atol=3)
+    speeds = [one.isel(n_node=50).ctw.dynamic_modes(1).phase_speed for one in (ds, ugrid)]
+    assert_allclose(*speeds, rtol=1e-3)
 
 
 def test_a_cartesian_fvcom_run(run):
@@ -263,7 +265,8 @@ def test_a_cartesian_fvcom_run(run):
 
 
 def test_a_mesh_that_was_grouped_by_month_is_still_a_mesh(ugrid, expected):
-    months = ugrid.assign(time=xr.date_range("2001", periods=4, freq="MS")).groupby("time.month")
+    months = ugrid.rename(bed="h").assign(time=xr.date_range("2001", periods=4, freq="MS"))
+    months = months.groupby("time.month")
     found = ugrid.ctw.sections(**PLACE, hydrography=months.mean())
     assert_allclose(found.N2, expected.N2, rtol=0.02)
 
