@@ -3,11 +3,12 @@
 With z upward, the sea surface at z = ζ, and p the pressure less the atmosphere's:
 
     N² = g (α ∂Θ/∂z − β ∂S_A/∂z)          `squared_buoyancy_frequency`
-    p(z) = g ∫ ρ dz′, from z up to ζ       `WaterColumns.pressure`
+    p(z) = g ∫ ρ dz′, from z up to ζ       `WaterColumns.pressure_in_layers`
 
 Θ is Conservative Temperature and S_A Absolute Salinity. The density ρ and the coefficients of
 thermal expansion α and haline contraction β are those of TEOS-10 (IOC, SCOR and IAPSO 2010), from
-the gsw library. A model that was run with a linear equation of state keeps its own.
+the gsw library. A model that was run with a linear equation of state keeps its own. Layers that
+do not move of themselves have a faster sum, in `sections.hydrostatics`.
 """
 
 from dataclasses import dataclass
@@ -44,6 +45,13 @@ def is_seawater(temperature: Array, salinity: Array) -> Mask:
     inside = (temperature >= TEMPERATURE_RANGE[0]) & (temperature <= TEMPERATURE_RANGE[1])
     inside &= (salinity >= SALINITY_RANGE[0]) & (salinity <= SALINITY_RANGE[1])
     return inside & ((abs(temperature) > 0.01) | (salinity > 0.01))  # packing moves a zero
+
+
+def both_tracers(*tracers: Array) -> tuple[Array, Array]:
+    """Return temperature and salinity, which is nominal if density does not depend on it."""
+    temperature = tracers[0]
+    salinity = tracers[1] if len(tracers) > 1 else np.full_like(temperature, 35.0)
+    return temperature, salinity
 
 
 def real_sea_level(values: Array) -> Array:
@@ -158,63 +166,23 @@ class WaterColumns:
     stretching: bool
 
     @cached_property
-    def _at_rest(self) -> tuple[Array, Array, Array]:
+    def at_rest(self) -> tuple[Array, Array, Array]:
         """The sea pressure (dbar) at the centres, and the salinity's offset and factor there."""
         pressure = sea_pressure(self.centres, self.lat)
         with np.errstate(invalid="ignore"):
             return pressure, *_salinity_conversion(pressure, self.lon, self.lat, self.kinds)
 
-    def _density(self, temperature: Array, salinity: Array, lift: Array | float) -> Array:
-        """Return the in-situ density (kg/m³) of layers that stand ``lift`` metres above rest."""
-        if self.kinds.linear:
-            return _linear_density(temperature, salinity, self.kinds.linear)
-        pressure, offset, factor = self._at_rest
-        absolute = offset + factor * salinity
+    def conservative(self, temperature: Array, salinity: Array) -> Array:
+        """Return Θ of water at the centres."""
+        pressure, offset, factor = self.at_rest
         with np.errstate(invalid="ignore"):
-            conservative = _conservative_temperature(temperature, absolute, pressure, self.kinds)
-            if self.stretching:
-                # As in a Boussinesq model, water is compressed according to its depth below z = 0.
-                pressure = pressure - lift * (pressure / self.centres)
-            return gsw.rho(absolute, conservative, pressure)
-
-    def pressure(self, temperature: Array, salinity: Array, sea_level: Array) -> Array:
-        """Return the hydrostatic pressure (Pa) at fixed depths under a moving surface.
-
-        At rest, layer k has thickness Δₖ, its centre at depth dₖ and its base at depth eₖ. When the
-        sea level is ζ, the pressures at its base and at the fixed depth dₖ are
-
-            Pₖ = p_top + g s Σⱼ ρⱼ Δⱼ,    summed over j ≤ k
-            p(dₖ) = Pₖ − g ρₖ [(eₖ − dₖ) s − ℓₖ]
-
-        where the bracket is the distance from dₖ down to where the base then stands. Layers that
-        follow the surface are stretched by s = (h + ζ)/h, their centres are lifted by
-        ℓₖ = (1 − dₖ/h) ζ, and p_top = 0. Fixed layers have s = 1 and ℓ = 0, and bear the weight of
-        the film above z = 0, p_top = g ρ₁ ζ.
-
-        Temperature and salinity are (time, layer, column) with the top layer first, and
-        ``sea_level`` is (time, column). The result is (time, layer + 2, column): at depth zero,
-        at the centres' resting depths and at the bottom.
-        """
-        centres, edges = self.centres, self.edges
-        h = edges[-1]
-        stretch = (1 + sea_level / h)[:, None] if self.stretching else 1.0  # s
-        lift = (1 - centres / h) * sea_level[:, None] if self.stretching else 0.0  # ℓ
-        g_rho = GRAVITY * self._density(temperature, salinity, lift)
-        at_bases = np.cumsum(g_rho * np.diff(edges, axis=0), axis=1)  # g Σ ρ Δ, which becomes P
-        pressure = np.empty((len(g_rho), len(centres) + 2, len(h)))
-        pressure[:, 0] = g_rho[:, 0] * sea_level  # g ρ₁ ζ, at depth zero
-        if self.stretching:
-            at_bases *= stretch
-        else:
-            at_bases += pressure[:, :1]
-        pressure[:, 1:-1] = at_bases - g_rho * ((edges[1:] - centres) * stretch - lift)  # p(d)
-        pressure[:, -1] = at_bases[:, -1]
-        return pressure
+            absolute = offset + factor * salinity
+            return _conservative_temperature(temperature, absolute, pressure, self.kinds)
 
     def pressure_in_layers(
         self, temperature: Array, salinity: Array, centres: Array, edges: Array
     ) -> Array:
-        """Return what `pressure` does, for water in layers that move past the fixed depths.
+        """Return the pressure (Pa) at depth zero, the centres and the bottom, as layers move past.
 
         Layer k has its values at the depth ``centres`` and its base at eₖ, both (time, layer,
         column), and ``edges`` begins with −ζ. At a fixed depth d that then lies in layer k,
@@ -246,7 +214,7 @@ class WaterColumns:
             return salinity, temperature
         # The salt's composition is that of the column's top, so that it does not change as a
         # layer moves.
-        _, offset, factor = self._at_rest
+        _, offset, factor = self.at_rest
         absolute = np.atleast_2d(offset)[:1] + np.atleast_2d(factor)[:1] * salinity
         pressure = (
             sea_pressure(depth.clip(0), self.lat) if self.kinds.temperature == "in-situ" else depth

@@ -327,3 +327,12 @@ def test_global_files_give_what_the_shipped_cuts_give(ferret, region, lat, lon):
     assert_allclose(whole.lat, part.lat, atol=0.1)
     speeds = [ds.ctw.modes().phase_speed.mean("section", skipna=False) for ds in (whole, part)]
     assert_allclose(*speeds, rtol=1e-3)
+
+
+def test_a_spacing_in_km_is_pointed_out_before_any_work():
+    run = xctw.tutorial.open_dataset("peru_roms")
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(xctw.FlagWarning, match="spacing=50e3"),
+    ):
+        run.ctw.sections(lat=slice(-9.5, -16), spacing=50)

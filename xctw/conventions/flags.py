@@ -230,7 +230,7 @@ def doubt(note: str) -> None:
     """Say that a number may be wrong, and what to do. This joins the running call's warning."""
     doubts = _DOUBTS.get()
     if doubts is None:
-        _warn(f"{note}.")
+        warn_at_once(f"{note}.")
     else:
         doubts.append(note)
 
@@ -241,10 +241,10 @@ def warn_notes(call: str, notes: Sequence[str], ending: str = "") -> None:
     notes = list(dict.fromkeys([*notes, *doubts]))
     doubts.clear()
     if notes:
-        _warn(f"{call}(): {'; '.join(notes)}.{ending}")
+        warn_at_once(f"{call}(): {'; '.join(notes)}.{ending}")
 
 
-def _warn(message: str) -> None:
+def warn_at_once(message: str) -> None:
     """Warn at the user's own line."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("xctw."):

@@ -69,13 +69,16 @@ class Grid(Places):
         """The fractional indices j and i of the middle of the grid."""
         return np.array((self.shape[0] - 1) / 2), np.array((self.shape[1] - 1) / 2)
 
-    def _corners(self, j: Array, i: Array) -> tuple[np.ndarray, np.ndarray, Array, Array]:
-        """Return the rows and columns (..., 4) of the centres around points, and t and s."""
+    def _first_corner(self, j: Array, i: Array) -> tuple[np.ndarray, np.ndarray, Array, Array]:
+        """Return the row and the column of q₀₀ for some points, and their t and s."""
         j0 = np.clip(np.floor(j), 0, self.shape[0] - 2).astype(int)
         i0 = np.clip(np.floor(i), 0, self.shape[1] - 2).astype(int)
-        rows = j0[..., None] + np.array([0, 0, 1, 1])
-        columns = i0[..., None] + np.array([0, 1, 0, 1])
-        return rows, columns, j - j0, i - i0
+        return j0, i0, j - j0, i - i0
+
+    def _corners(self, j: Array, i: Array) -> tuple[np.ndarray, np.ndarray, Array, Array]:
+        """Return the rows and columns (..., 4) of the centres around points, and t and s."""
+        j0, i0, t, s = self._first_corner(j, i)
+        return j0[..., None] + np.array([0, 0, 1, 1]), i0[..., None] + np.array([0, 1, 0, 1]), t, s
 
     def frame(self, j: Array, i: Array) -> tuple[Array, Array, Array]:
         """Return the points at fractional indices, and their change per unit of j and of i."""
@@ -149,17 +152,19 @@ class Grid(Places):
         The second result is the fraction of each point's weight that fell on valid cells. Rows
         with none, and those of points outside the grid, are empty.
         """
-        inside = np.isfinite(j).ravel()
-        rows, columns, t, s = self._corners(np.nan_to_num(j).ravel(), np.nan_to_num(i).ravel())
+        point = np.flatnonzero(np.isfinite(j))
+        j0, i0, t, s = self._first_corner(j.ravel()[point], i.ravel()[point])
+        width = self.shape[1]
+        cells = (j0 * width + i0)[:, None] + np.array([0, 1, width, width + 1])
         weight = np.stack([(1 - t) * (1 - s), (1 - t) * s, t * (1 - s), t * s], axis=-1)
-        usable = valid[rows, columns] & inside[:, None] & (weight > 1e-9)  # less is only rounding
+        usable = valid.ravel()[cells] & (weight > 1e-9)  # less is only rounding
         weight *= usable
-        valid_fraction = weight.sum(axis=-1)
-        point, corner = np.nonzero(weight)
-        cells = rows[point, corner] * self.shape[1] + columns[point, corner]
-        normalised = weight[point, corner] / valid_fraction[point]
-        matrix = sparse.csr_array((normalised, (point, cells)), shape=(j.size, valid.size))
-        return matrix, valid_fraction.reshape(j.shape)
+        valid_fraction, counts = np.zeros(j.size), np.zeros(j.size + 1, dtype=np.intp)
+        valid_fraction[point] = total = weight[:, 0] + weight[:, 1] + weight[:, 2] + weight[:, 3]
+        counts[point + 1] = np.einsum("pc->p", usable.view(np.int8))
+        weight /= np.where(total > 0, total, 1)[:, None]
+        entries = weight[usable], cells[usable], np.cumsum(counts)
+        return sparse.csr_array(entries, (j.size, valid.size)), valid_fraction.reshape(j.shape)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xctw.compute.chunks import with_even_chunks
 from xctw.conventions.flags import gathered_doubts, warn_notes
 from xctw.conventions.labels import with_main_coordinates
 from xctw.conventions.names import contents, require_names
@@ -166,7 +167,8 @@ def public_call(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a method of the accessor in what all of them share.
 
     pint's quantities go in as plain numbers with units. The doubts raised in reading come out in
-    the call's one warning. A dimension that went in stacked comes out stacked.
+    the call's one warning. A dimension that went in stacked comes out stacked, and what is
+    lazy can be saved to Zarr.
     """
 
     @functools.wraps(function)
@@ -188,7 +190,9 @@ def public_call(function: Callable[..., Any]) -> Callable[..., Any]:
                 raise
             warn_notes(function.__name__, [])
         result = _restacked(result, stacks)
-        return with_main_coordinates(result) if isinstance(result, xr.Dataset) else result
+        if isinstance(result, xr.Dataset):
+            return with_even_chunks(with_main_coordinates(result))
+        return with_even_chunks(result) if isinstance(result, xr.DataArray) else result
 
     return call
 

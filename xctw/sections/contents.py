@@ -108,13 +108,19 @@ class SampledRun:
         to_sum = [pressure.chunk_sums] if pressure and pressure.is_large else []
         if self._hydrography is None:
             cells = _offshore_cells(source, lines, offshore_index)
+            distinct, shared = distinct_cells(cells)[0], []
+            if to_sum and self._mean_records is None and np.isin(distinct, sampling.cells).all():
+                among = np.searchsorted(sampling.cells, distinct)
+                columns = (*sampling.tracer_columns, *sampling.geometry_columns)
+                shared = [field_columns.pick(among) for field_columns in columns]
             means = mean_columns(
                 source,
-                distinct_cells(cells)[0],
+                distinct,
                 records=self._mean_records,
                 months=self._months,
                 chunk_length=sampling.chunk_length if to_sum else None,
                 also_sum=to_sum,
+                shared=shared,
             )
             layers = column_layers(source, cells, means)
             stratification = stratification_on_axis(layers, offshore.depth, offshore.deepest)

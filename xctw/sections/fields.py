@@ -37,8 +37,8 @@ from xctw.sections.coast.transects import Transects
 # Sections and points in one chunk, so that selecting some of them reads only their columns.
 _BLOCK_SECTIONS = 64
 _BLOCK_POINTS = 16
-# A long record gets more sections in a chunk, since dask's graph takes about 50 kB for each one.
-_MOST_CHUNKS = 600
+# A long record gets more sections in a chunk, since each costs dask a millisecond and 50 kB.
+_MOST_CHUNKS = 100
 _MOST_LEVEL_DEPTHS = 200_000_000
 
 #: The columns to read for one block of a field, and the function that turns them into its values
@@ -54,9 +54,6 @@ class Sampling:
 
     def __init__(self, source: Source, transects: Transects) -> None:
         self.source, self.transects = source, transects
-        weights = source.on_columns(transects.weights)
-        self.cells = np.unique(weights.indices).astype(np.intp)
-        self._weights = weights[:, self.cells]
         fields = [source.temperature, source.sea_level, *map(source.component, ("u", "stress_u"))]
         present = [field for field in fields if field]
         #: The field whose times the others must share: the first that has times, if any has.
@@ -64,6 +61,21 @@ class Sampling:
         self.time = main.time if main else None
         #: The number of records in a chunk.
         self.chunk_length = records_per_chunk(main, len(self.cells)) if main else 1
+
+    @cached_property
+    def _on_columns(self) -> tuple[Index, sparse.csr_array]:
+        weights = self.source.on_columns(self.transects.weights)
+        cells = np.unique(weights.indices).astype(np.intp)
+        return cells, weights[:, cells]
+
+    @property
+    def cells(self) -> Index:
+        """The model's columns that any point has weight on."""
+        return self._on_columns[0]
+
+    @property
+    def _weights(self) -> sparse.csr_array:
+        return self._on_columns[1]
 
     @cached_property
     def layers(self) -> Cells:
@@ -98,6 +110,11 @@ class Sampling:
         """The sea level, which its own field and the pressure read together."""
         assert self.source.sea_level is not None
         return self.columns(self.source.sea_level.without_level())
+
+    @cached_property
+    def tracer_columns(self) -> list[Columns]:
+        """The tracers, which the pressure and the mean stratification read together."""
+        return [self.columns(field) for field in self.source.tracers]
 
     @cached_property
     def geometry_columns(self) -> list[Columns]:

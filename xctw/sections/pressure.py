@@ -11,7 +11,7 @@ and the bottom. There it may be 10 Pa out of 4 × 10⁷, and is a small differen
 of the sea level and of the density anomalies. So the order of the steps matters:
 
 1. Integrate in double precision down each of the model's own columns, to that column's own bottom
-   (`seawater.WaterColumns.pressure`). Interpolating the tracers first would mix unlike depths.
+   (`hydrostatics`). Interpolating the tracers first would mix unlike depths.
 2. Interpolate each level to the sections' points, with weights that do not change in time.
 3. Subtract the time mean, which takes the pressure of the ocean at rest away with it.
 """
@@ -24,10 +24,9 @@ from scipy import sparse
 
 from xctw import seawater
 from xctw.conventions.constants import Array, Index
-from xctw.reading.levels.base import Cells
 from xctw.reading.levels.motion import MovingCells
 from xctw.sections.fields import BlockRecipe, Sampling, interpolate_columns
-from xctw.stratification.model_profiles import both_tracers
+from xctw.sections.hydrostatics import Hydrostatics
 
 #: A record of pressure up to this size is held in memory until its mean is known, and read once.
 HELD_BYTES = 150e6
@@ -78,12 +77,12 @@ class Pressure:
 
 
 def _sum_and_count(values: Array) -> np.ndarray:
-    sums = np.zeros((1, *values.shape[1:]), dtype=complex)
-    for record in values:
-        finite = np.isfinite(record)
-        np.add(sums.real, record, out=sums.real, where=finite)
-        sums.imag += finite
-    return sums
+    total = values.sum(axis=0)
+    sums = total + 1j * len(values)
+    has_gaps = np.isnan(total)
+    with_gaps = values[:, has_gaps]
+    sums[has_gaps] = np.nansum(with_gaps, axis=0) + 1j * np.isfinite(with_gaps).sum(axis=0)
+    return sums[None]
 
 
 def full_pressure(sampling: Sampling, records: Index | None) -> da.Array:
@@ -91,7 +90,7 @@ def full_pressure(sampling: Sampling, records: Index | None) -> da.Array:
     source = sampling.source
     assert source.sea_level is not None
     if records is None:
-        columns = [sampling.sea_level_columns, *map(sampling.columns, source.tracers)]
+        columns = [sampling.sea_level_columns, *sampling.tracer_columns]
         columns += sampling.geometry_columns[:1]
     else:
         fields = [source.sea_level.without_level(), *source.tracers]
@@ -110,41 +109,38 @@ def full_pressure(sampling: Sampling, records: Index | None) -> da.Array:
             kinds=source.state[0],
             stretching=source.levels.stretching,
         )
-        picks = [field_columns.pick(used) for field_columns in columns]
-        return picks, partial(_pressure_at_points, weights, water, layers, orders)
+
+        if isinstance(layers, MovingCells):
+            picks = [field_columns.pick(used) for field_columns in columns]
+            return picks, partial(_in_moving_layers, weights, water, layers, orders)
+        tracers, places = zip(*(tracer.pick_in_place(used) for tracer in columns[1:]), strict=True)
+        return [columns[0].pick(used), *tracers], Hydrostatics(
+            weights, water, layers, orders, places
+        )
 
     return sampling.assemble(plan_block, levels=len(sampling.layers.centres) + 2)
 
 
-def _pressure_at_points(
+def _in_moving_layers(
     weights: sparse.csr_array,
     water: seawater.WaterColumns,
-    layers: Cells,
+    layers: MovingCells,
     orders: list[Index],
     sea_level: Array,
     *stored: Array,
 ) -> Array:
     """Return p (time, point, level) from the stored columns of one block: steps 1 and 2 above."""
     result = np.empty((len(sea_level), weights.shape[0], len(layers.centres) + 2))
-    sea_level = seawater.real_sea_level(sea_level)
-    tracers, geometry = stored[: len(orders)], stored[len(orders) :]
-    in_layers = layers.filled
-    if isinstance(layers, MovingCells):  # the sum is over the model's own layers
-        in_layers = partial(np.take, axis=1)
+    *tracers, geometry = stored
     batch_length = max(_BATCH_VALUES // layers.centres.size, 1)
     for start in range(0, len(result), batch_length):
         batch = slice(start, start + batch_length)
-        temperature, salinity = both_tracers(
-            *(in_layers(v[batch], order) for v, order in zip(tracers, orders, strict=True))
+        temperature, salinity = seawater.both_tracers(
+            *(values[batch][:, order] for values, order in zip(tracers, orders, strict=True))
         )
         # One impossible record would otherwise reach all the others through the time mean.
         temperature[~seawater.is_seawater(temperature, salinity)] = np.nan
-        if isinstance(layers, MovingCells):
-            (where,) = (values[batch] if len(values) > 1 else values for values in geometry)
-            own = layers.now(where, sea_level[batch])
-            pressure = water.pressure_in_layers(temperature, salinity, own.centres, own.edges)
-        else:
-            pressure = water.pressure(temperature, salinity, sea_level[batch])
-        pressure[:, -1, ~layers.sounded] = np.nan  # the levels end above the bottom
+        own = layers.now(geometry[batch] if len(geometry) > 1 else geometry, sea_level[batch])
+        pressure = water.pressure_in_layers(temperature, salinity, own.centres, own.edges)
         result[batch] = interpolate_columns(weights, pressure)
     return result

@@ -22,7 +22,7 @@ import pandas as pd
 import xarray as xr
 
 from xctw.conventions.constants import EQUATORIAL_BAND, Array, coriolis
-from xctw.conventions.flags import Flag, Flags, flag_variable, mark, warn_once
+from xctw.conventions.flags import Flag, Flags, flag_variable, mark, warn_at_once, warn_once
 from xctw.conventions.labels import (
     NAMES,
     UNCHUNKED_SOURCE,
@@ -31,6 +31,7 @@ from xctw.conventions.labels import (
 )
 from xctw.conventions.units import positive_number
 from xctw.geometry import sphere
+from xctw.geometry.grid import Grid
 from xctw.geometry.place import Box, Place
 from xctw.reading.reader import is_lazy, read_together
 from xctw.reading.source import Source, positions_of
@@ -215,6 +216,7 @@ def sections(
     def open_source(box: Box) -> Source:
         if opened and opened[0].layout.window.covers(box):
             return opened[0]
+        is_first = not opened
         opened.clear()
         source = Source.around(main, positions, box)
         if source is None:
@@ -224,6 +226,8 @@ def sections(
         if hydrography is None:
             check_stratification(source)
         opened.append(source)
+        if is_first:
+            _warn_if_in_km(options.spacing, source.grid)
         return source
 
     # 1. Lay the sections out.
@@ -286,6 +290,18 @@ def _check_options(options: SectionOptions, follow: str) -> None:
         raise ValueError(
             'follow="slope" averages isobaths, which needs a bottom that never rises. Leave out '
             'monotonic=False, or pass follow="shore".'
+        )
+
+
+def _warn_if_in_km(spacing: float | None, grid: Grid) -> None:
+    """Warn of a spacing far finer than the grid, and now, since the call may then take minutes."""
+    if spacing is None or spacing >= 1e3:
+        return
+    cell = grid.world.radius * np.linalg.norm(grid.frame(*grid.middle)[1:], axis=-1).min()
+    if spacing < cell / 4:
+        warn_at_once(
+            f"sections(): spacing={spacing:g} is in metres, and far finer than the grid, so this "
+            f"may take long (for {spacing:g} km, pass spacing={spacing:g}e3)."
         )
 
 

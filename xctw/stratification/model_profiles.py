@@ -18,7 +18,7 @@ from xctw.reading.levels.base import Cells
 from xctw.reading.levels.motion import MovingCells
 from xctw.reading.recognition import times
 from xctw.reading.source import Source
-from xctw.reading.variables.columns import Columns, combine, records_per_chunk
+from xctw.reading.variables.columns import Columns, Pick, combine, records_per_chunk
 from xctw.reading.variables.layout import Field
 from xctw.reading.variables.tracers import check_range
 from xctw.stratification.profiles import Axes, LayerMeans, further_axes, month_axis
@@ -35,13 +35,6 @@ class MeanColumns:
     axes: Axes
     source: str  # in words, for the result's attribute
     other_sums: list[np.ndarray]  # of the arrays that were summed in the same pass
-
-
-def both_tracers(*tracers: Array) -> tuple[Array, Array]:
-    """Return temperature and salinity, which is nominal if density does not depend on it."""
-    temperature = tracers[0]
-    salinity = tracers[1] if len(tracers) > 1 else np.full_like(temperature, 35.0)
-    return temperature, salinity
 
 
 def months_of(source: Source) -> Index | None:
@@ -68,7 +61,7 @@ def _terms_of_means(orders: list[Index], layers: Cells | None, *stored: Array) -
     Layers that move are first interpolated to fixed depths, since the mean is taken at those.
     """
     tracers, geometry = stored[: len(orders)], stored[len(orders) :]
-    temperature, salinity = both_tracers(
+    temperature, salinity = seawater.both_tracers(
         *(v[..., order, :] for v, order in zip(tracers, orders, strict=True))
     )
     real = seawater.is_seawater(temperature, salinity)
@@ -89,10 +82,12 @@ def mean_columns(
     months: Index | None = None,
     chunk_length: int | None = None,
     also_sum: Sequence[da.Array] = (),
+    shared: Sequence[Pick] = (),
 ) -> MeanColumns:
     """Average the tracers at ``cells`` over ``records``, or else keep each of the ``months``.
 
     The arrays ``also_sum``, in chunks of ``chunk_length`` records, are summed in the same pass.
+    ``shared`` picks the same cells and records from columns that those arrays read anyway.
     """
     fields, main = source.tracers, source.tracers[0]
     if len({(field.time, field.others) for field in fields}) > 1:
@@ -108,9 +103,13 @@ def mean_columns(
         fields = [field.at(records) for field in fields]
     stored = source.layout.window.stored(cells)
     chunk_length = chunk_length or records_per_chunk(fields[0], len(cells))
-    columns = [Columns(field, *stored, chunk_length) for field in fields]
-    picks = [field_columns.pick(np.arange(len(cells))) for field_columns in columns]
-    shape = columns[0].shape if layers is None else (*columns[0].shape[:-2], *layers.centres.shape)
+    every = np.arange(len(cells))
+    picks = list(shared) or [Columns(f, *stored, chunk_length).pick(every) for f in fields]
+    shape = (
+        *picks[0].tiles[0].shape[1:-2],
+        len(orders[0] if layers is None else layers.centres),
+        len(cells),
+    )
     terms = combine(partial(_terms_of_means, orders, layers), picks, (3, *shape))
     tracer_sums, *other_sums = time_sums(terms, *also_sum)
     count, temperature_sum, salinity_sum = tracer_sums

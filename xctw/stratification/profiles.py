@@ -20,6 +20,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator
 
+from xctw.compute.least_squares import group_equal_rows
 from xctw.conventions.constants import N2_FLOOR, Array, Index
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.labels import carried_coords, labelled
@@ -98,39 +99,44 @@ def depth_axis_step(depth: float) -> float:
 def stratification_on_axis(layers: LayerMeans, depth: Array, needed: Array) -> Stratification:
     """Return N² on ``depth``, floored, and extended past the depth ``needed`` by each section."""
     shape = layers.n2.shape[:-1]
-    n2 = np.full((*shape, len(depth)), np.nan)
-    flags = np.broadcast_to(layers.flags, shape).copy()
-    faults = np.zeros(shape, dtype=np.int32)
-    bottom = np.broadcast_to(layers.bottom, shape)
-    all_edges = np.broadcast_to(layers.depth, (*shape, layers.depth.shape[-1]))
-    for k in np.ndindex(shape):
-        edges, means = all_edges[k], layers.n2[k]
-        known = np.flatnonzero(np.isfinite(means))
+
+    def rows(values: np.ndarray, *inner: int) -> np.ndarray:
+        return np.broadcast_to(values, (*shape, *inner)).reshape(-1, *inner)
+
+    all_edges, all_means = (
+        rows(layers.depth, layers.depth.shape[-1]),
+        rows(layers.n2, layers.n2.shape[-1]),
+    )
+    bottom, flags = rows(layers.bottom), rows(layers.flags).copy()
+    needed = rows(needed.reshape(-1, *[1] * (len(shape) - 1)))
+    n2, faults = np.full((len(flags), len(depth)), np.nan), np.zeros(len(flags), dtype=np.int32)
+    # Columns with the same levels, gaps and bottom are done together.
+    kind = [all_edges, np.isfinite(all_means), bottom, flags & Flag.N2_GAP_BRIDGED]
+    first, group = group_equal_rows(np.column_stack(kind))
+    members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    for one, k in zip(first, members, strict=True):
+        known = np.flatnonzero(np.isfinite(all_means[one]))
         if not known.size:
             flags[k] |= Flag.BAD_N2
             continue
         # Missing layers at the foot of a column are below its bottom. Any others are gaps.
-        edges, means = edges[: known[-1] + 2], means[: known[-1] + 1]
-        if len(known) < len(means):
+        edges, means = all_edges[one, : known[-1] + 2], all_means[k, : known[-1] + 1]
+        if len(known) <= known[-1]:
             flags[k] |= Flag.N2_GAP_BRIDGED
             middles = (edges[1:] + edges[:-1]) / 2
-            means = np.interp(middles, middles[known], means[known])
-        section = k[0]
-        column_n2, column_flags = n2_from_layers(
-            edges, means[None], float(bottom[k]), depth, needed[[section]]
-        )
-        n2[k] = column_n2[0]
-        flags[k] |= column_flags[0]
+            means = np.array([np.interp(middles, middles[known], row[known]) for row in means])
+        n2[k], column_flags = n2_from_layers(edges, means, float(bottom[one]), depth, needed[k])
+        flags[k] |= column_flags
         faults[k] = faults_of_layers(
             data_depth=edges[np.union1d(known, known + 1)],
-            data_end=max(float(bottom[k]), edges[-1]),
-            has_gap=bool(flags[k] & Flag.N2_GAP_BRIDGED),
+            data_end=max(float(bottom[one]), edges[-1]),
+            has_gap=bool(flags[one] & Flag.N2_GAP_BRIDGED),
             depth=depth,
-            n2=column_n2,
-            bottom=needed[[section]],
-        )[0]
-    doubt_profiles(faults)
-    return Stratification(n2, flags, layers.source, layers.axes)
+            n2=n2[k],
+            bottom=needed[k],
+        )
+    doubt_profiles(faults.reshape(shape))
+    return Stratification(n2.reshape(*shape, -1), flags.reshape(shape), layers.source, layers.axes)
 
 
 def buoyancy_fall(n2: Array, thickness: Array) -> Array:

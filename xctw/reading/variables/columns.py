@@ -1,6 +1,7 @@
 """Lazy reading of scattered water columns from a gridded field."""
 
 import math
+import operator
 import uuid
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -17,9 +18,9 @@ from xctw.reading.variables.layout import Field
 _TILE = 32  # cells along a side, unless the storage has larger chunks
 _MOST_TILES = 32  # along a line
 _READ_BYTES = 32e6
-_CHUNK_BYTES = 16e6
-# Records are joined into longer chunks once there would be more than this many.
-_FEW_CHUNKS = 64
+_CHUNK_BYTES = 50e6
+# A record of more chunks than the first of these is joined into about as few as the second.
+_MANY_CHUNKS, _FEW_CHUNKS = 64, 12
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,18 @@ class Columns:
         numbers, tile = np.unique(self._tile[columns], return_inverse=True)
         tiles = [self._tiles[k] for k in numbers]
         return Pick(tiles, partial(_take_columns, self._convert, tile, self._place[columns]))
+
+    def pick_in_place(self, columns: Index) -> tuple[Pick, Index]:
+        """Return a pick that may have other columns too, and where in it these are.
+
+        That saves copying them, for a caller that rejects impossible values itself. It needs floats
+        that are in SI already, and in one tile.
+        """
+        convert, tiles = self._convert, np.unique(self._tile[columns])
+        is_plain = (convert.factor, convert.offset) == (1, 0) and not convert.valid.is_stated
+        if is_plain and len(tiles) == 1 and self._tiles[0].dtype in (np.float32, np.float64):
+            return Pick([self._tiles[tiles[0]]], operator.itemgetter(0)), self._place[columns]
+        return self.pick(columns), np.arange(len(columns))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,6 +119,8 @@ def records_per_chunk(field: Field, columns: int) -> int:
     most = int(_CHUNK_BYTES / (8 * _values_per_column(field) * max(columns, 1)))
     if read > most:
         return max(most, 1)
+    if count <= _MANY_CHUNKS * read:
+        return min(read, count)
     return min(read * min(-(-count // (_FEW_CHUNKS * read)), most // read), count)
 
 
@@ -168,6 +183,8 @@ def _gathered(field: Field, j: Index, i: Index) -> da.Array:
 
 
 def _at(j: Index, i: Index, box: np.ndarray) -> np.ndarray:
+    if box.flags.c_contiguous:  # one flat index is several times faster than two
+        return box.reshape(*box.shape[:-2], -1).take(j * box.shape[-1] + i, axis=-1)
     return np.ascontiguousarray(box[..., j, i])
 
 

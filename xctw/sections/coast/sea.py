@@ -1,5 +1,7 @@
 """The open sea of a land mask: without its lakes and inlets, and over its small islands."""
 
+import itertools
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,6 +13,7 @@ from xctw.geometry.grid import Grid
 _LAKE_AREA = 1e11
 # With this structure, cells that touch only at a corner count as neighbours.
 _EIGHT_NEIGHBOURS = np.ones((3, 3))
+_TILE = 256  # cells along a side
 
 
 def open_sea(grid: Grid, wet: Mask, island_size: float, inlet_width: float) -> Mask:
@@ -28,13 +31,13 @@ def _touching_edge(labels: np.ndarray, count: int) -> Mask:
     return np.bincount(rim, minlength=count + 1) > 0
 
 
-def _cell_areas(grid: Grid) -> Array:
-    """Return the cells' areas (m²), from a coarse sample, which is enough to size a lake."""
+def _cell_areas(grid: Grid) -> tuple[Array, int]:
+    """Return the areas (m²) of one row and column in so many, which is enough to size a lake."""
     stride = max(1, min(grid.shape) // 32)
     j, i = np.meshgrid(*(np.arange(0.0, n, stride) for n in grid.shape), indexing="ij")
     _, along_j, along_i = grid.frame(j, i)
     area = np.linalg.norm(np.cross(along_j, along_i), axis=-1) * grid.world.radius**2
-    return area.repeat(stride, 0).repeat(stride, 1)[: grid.shape[0], : grid.shape[1]]
+    return area, stride
 
 
 def _cell_sizes(grid: Grid, j: Array, i: Array) -> Array:
@@ -47,7 +50,12 @@ def _without_lakes(grid: Grid, wet: Mask) -> Mask:
     labels, count = ndimage.label(wet)
     if count < 2:
         return wet
-    area = np.bincount(labels.ravel(), _cell_areas(grid).ravel())
+    areas, stride = _cell_areas(grid)
+    area = np.zeros(count + 1)
+    for k, row in enumerate(areas):  # a band of rows at a time, to spare the memory
+        band = labels[k * stride : (k + 1) * stride]
+        in_band = np.tile(row.repeat(stride)[: grid.shape[1]], len(band))
+        area += np.bincount(band.ravel(), in_band, count + 1)
     area[0] = 0  # the land
     # Water at the edge of the grid may be a corner of the sea, so less of it is enough.
     least_area = np.where(_touching_edge(labels, count), 0.1, 1) * area.max()
@@ -91,9 +99,27 @@ def _cut_off_by_inlets(grid: Grid, labels: np.ndarray, is_mainland: Mask, width:
 
 def _without_inlets(grid: Grid, sea: Mask, width: float) -> Mask:
     """Keep the water that a disc ``width`` across can sweep, and the next cell toward the shore."""
+
     cell_size = _cell_sizes(grid, *grid.middle)
-    disc_fits = ndimage.distance_transform_edt(sea, sampling=cell_size) > width / 2
-    if not disc_fits.any():  # the whole sea is that narrow
-        return sea
-    swept = ndimage.distance_transform_edt(~disc_fits, sampling=cell_size) <= width / 2
-    return sea & ndimage.binary_dilation(swept, structure=_EIGHT_NEIGHBOURS)
+    # A cell's fate depends only on what lies within a disc's width, so a large grid is taken in
+    # tiles with a rim of that width, and those with no shore are skipped.
+    rims = np.ceil(width / cell_size).astype(int) + 2
+    sides = np.maximum(_TILE, 4 * rims)
+    kept, fits_anywhere = sea.copy(), False
+    for corner in itertools.product(
+        *(range(0, n, m) for n, m in zip(sea.shape, sides, strict=True))
+    ):
+        start = np.maximum(corner - rims, 0)
+        around = sea[*map(slice, start, corner + sides + rims)]
+        fits_anywhere |= bool(around.all())
+        if around.all() or not around.any():
+            continue
+        disc_fits = ndimage.distance_transform_edt(around, sampling=cell_size) > width / 2
+        inner = tuple(map(slice, corner - start, corner - start + sides))
+        fits_anywhere |= bool(disc_fits[inner].any())
+        swept = disc_fits
+        if disc_fits.any():
+            swept = ndimage.distance_transform_edt(~disc_fits, sampling=cell_size) <= width / 2
+        swept = ndimage.binary_dilation(swept, structure=_EIGHT_NEIGHBOURS)
+        kept[*map(slice, corner, corner + sides)] &= swept[inner]
+    return kept if fits_anywhere else sea  # or else the whole sea is that narrow

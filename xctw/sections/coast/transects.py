@@ -31,6 +31,7 @@ _DEEP_SEA = 2000.0  # m
 # of sea. A point with less than this is on land.
 _LEAST_SEA_FRACTION = 0.26
 _MOST_POINTS = 20_000_000
+_SURVEY_POINTS = 30_000  # at a time, which keeps them in the cache
 
 
 @dataclass(frozen=True)
@@ -67,19 +68,47 @@ def run_offshore(
     step = bathymetry.grid.spacing(stations.origin, stations.seaward)
     _check_width(width, step)
     widths = np.full(len(stations.y), width or FARTHEST)
-    lines = _lay_out(bathymetry, sea, stations, step, widths)
-    if width is None:  # those lines were only a survey, to find the foot of each slope
-        widths = _widths_past_slope(lines.x, lines.sample(bathymetry.h))
+    _check_point_count(len(widths), widths[0], step)
+    usable = bathymetry.wet & sea
+    if width is None:
+        widths = _survey(bathymetry, sea, usable, stations, step)
         widths = (np.ceil(widths / step - 0.5 - 1e-9) + 0.5) * step  # end on a regular point
-        lines = _lay_out(bathymetry, sea, stations, step, widths)
+    lines = _lay_out(bathymetry, sea, usable, stations, step, widths)
     # Ending on the shelf is no fault in a section that has the width that the user chose.
     end_not_chosen = (lines.flags & (Flag.LEFT_GRID | Flag.MET_LAND) > 0) | (width is None)
-    shelf_limit = min(np.nanmax(bathymetry.h[bathymetry.wet]), _DEEP_SEA) / 2
+    shelf_limit = (
+        min(np.fmax.reduce(bathymetry.h, None, where=bathymetry.wet, initial=0), _DEEP_SEA) / 2
+    )
     deepest = np.nan_to_num(lines.sample(bathymetry.h)).max(axis=1)
     on_shelf = deepest < shelf_limit
     if bathymetry.grid.world.centre is None:  # a grid on the Earth may lie wholly on the shelf
         on_shelf |= (lines.flags & Flag.LEFT_GRID > 0) & (deepest < EDGE_DEPTH)
     return replace(lines, flags=lines.flags | mark(end_not_chosen & on_shelf, Flag.ENDS_ON_SHELF))
+
+
+def _survey(
+    bathymetry: Bathymetry, sea: Mask, usable: Mask, stations: Stations, step: float
+) -> Array:
+    """Return the width that takes each section past the foot of its slope.
+
+    The lines are tried a few at a time, and at first only as far as a narrow shelf needs. That
+    settles any whose foot is well within them, if they have reached the deep sea.
+    """
+    widths = np.empty(len(stations.y))
+    pending = np.arange(len(widths))
+    for reach in ((np.ceil(_LEAST_WIDTH / step) + 0.5) * step, FARTHEST):
+        batches = np.array_split(pending, int(len(pending) * reach / step / _SURVEY_POINTS) + 1)
+        unsettled = [pending[:0]]
+        for k in filter(len, batches):
+            some = replace(stations, origin=stations.origin[k], seaward=stations.seaward[k])
+            lines = _lay_out(bathymetry, sea, usable, some, step, np.full(len(k), reach))
+            x, h = lines.x, lines.sample(bathymetry.h)
+            foot = _foot_of_slope(x, h)
+            widths[k] = np.clip(foot + _PAST_THE_FOOT, _LEAST_WIDTH, FARTHEST)
+            is_whole = np.isfinite(h[:, -1]) & (foot + _PAST_THE_FOOT < x[-1])
+            unsettled.append(k[~(is_whole & (np.nan_to_num(h).max(axis=1) >= 2 * _DEEP_SEA))])
+        pending = np.concatenate(unsettled)
+    return widths
 
 
 def offshore_axis(step: float, longest: float, line_count: int, width: float | None) -> Array:
@@ -126,11 +155,10 @@ def doubtful_width_notes(transects: Transects) -> list[str]:
 
 
 def _lay_out(
-    bathymetry: Bathymetry, sea: Mask, stations: Stations, step: float, widths: Array
+    bathymetry: Bathymetry, sea: Mask, usable: Mask, stations: Stations, step: float, widths: Array
 ) -> Transects:
     """Return transects with a point every ``step`` metres, out to ``widths`` or an obstacle."""
     width = widths.max()
-    _check_point_count(len(stations.y), width, step)
     # The coast is half a cell from the first centre, so odd half steps fall on the centres of
     # a grid that is square to it. The even ones are only looked at, for thin strips of land.
     probe_x = np.append(np.arange(np.ceil(2 * width / step - 0.5)) * step / 2, width)
@@ -142,7 +170,6 @@ def _lay_out(
 
     kept = kept[: max(np.searchsorted(kept, stop.max()), 2)]
     indices, stop = (j[:, kept], i[:, kept]), np.searchsorted(kept, stop)
-    usable = bathymetry.wet & sea
     return _with_weights(bathymetry, usable, probe_x[kept], points[:, kept], indices, stop, flags)
 
 
@@ -162,8 +189,11 @@ def _with_weights(
     in_water = wet_fraction > 0
     count = _last_true(in_water, default=-1) + 1
     flags = flags | mark(count < stop, Flag.MET_LAND)
-    flags |= mark(in_water.sum(axis=1) < count, Flag.ISLAND_BRIDGED)
-    lines = Transects(x, points, count, _island_bridges(x, in_water, count) @ weights, flags)
+    has_islands = in_water.sum(axis=1) < count
+    if has_islands.any():
+        weights = _island_bridges(x, in_water, count) @ weights
+    flags |= mark(has_islands, Flag.ISLAND_BRIDGED)
+    lines = Transects(x, points, count, weights, flags)
     if bathymetry.unsounded is not None:
         flags |= mark((lines.sample(bathymetry.unsounded) > 0).any(axis=1), Flag.BOTTOM_NOT_REACHED)
     return replace(lines, flags=flags)
@@ -210,19 +240,17 @@ def _island_bridges(x: Array, in_water: Mask, count: Index) -> sparse.csr_array:
     return sparse.csr_array((values, (rows, columns)), shape=(in_water.size, in_water.size))
 
 
-def _widths_past_slope(x: Array, h: Array) -> Array:
-    """Return widths that end each section 100 km past the foot of its slope.
+def _foot_of_slope(x: Array, h: Array) -> Array:
+    """Return the x at which the water is first deep, and deepens little over the next 100 km.
 
-    The foot is where the water is deep, and deepens little over the next 100 km. Going much
-    farther would take in ridges and trenches, which have waves of their own.
+    A section that went much farther would take in ridges and trenches, with waves of their own.
     """
     deepest_so_far = np.fmax.accumulate(np.nan_to_num(h), axis=1)
     ahead = np.minimum(np.searchsorted(x, x + _PAST_THE_FOOT), len(x) - 1)
     deepening = deepest_so_far[:, ahead] - deepest_so_far
     is_deep = deepest_so_far >= np.minimum(deepest_so_far[:, -1:] / 2, _DEEP_SEA)
     is_level = deepening <= np.minimum(deepest_so_far / 4, 500)
-    foot = x[(is_deep & is_level).argmax(axis=1)]
-    return np.clip(foot + _PAST_THE_FOOT, _LEAST_WIDTH, FARTHEST)
+    return x[(is_deep & is_level).argmax(axis=1)]
 
 
 def condition_bottom(
@@ -234,7 +262,8 @@ def condition_bottom(
     one does rise, as beyond a trench, it carries waves of its own that travel the other way.
     """
     bad = (np.isnan(raw_h) & transects.present).any(axis=1) | (transects.count < 2)
-    flags = mark(bad, Flag.BAD_BOTTOM) | mark((raw_h < min_depth).any(axis=1), Flag.DEEPENED)
+    is_deepened = (raw_h < min_depth * (1 - 1e-9)).any(axis=1)  # and not by mere rounding
+    flags = mark(bad, Flag.BAD_BOTTOM) | mark(is_deepened, Flag.DEEPENED)
     h = np.maximum(raw_h, min_depth)
     if smoothing:
         h = _smooth_log_depth(transects.x, h, sigma=smoothing / 4)
