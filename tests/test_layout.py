@@ -23,7 +23,7 @@ FLOORS = [
     "signals theory",
     "eof stratification wind",
     "amplitudes models modes sections",
-    "equatorial moorings",
+    "equatorial hindcast moorings",
     "plot",
     "accessor tutorial",
 ]

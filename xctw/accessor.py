@@ -87,6 +87,7 @@ class DatasetAccessor(_Accessor):
     array_errors = _Method("moorings.design.array_errors")
     scattering = _Method("models.coastal.scattering")
     propagate = _Method("models.coastal.propagate")
+    hindcast = _Method("hindcast.hindcast")
     inflow = _Method("models.coastal.inflow")
     alongshore_stress = _Method("wind.alongshore_stress")
     wind_stress = _Method("wind.stress")

@@ -9,11 +9,12 @@ from xctw.conventions.vocabulary import (
     core,
     dispersion,
     equator,
+    hindcast,
     layers,
     relaxation,
     scattering,
 )
 
-_SUBJECTS = (atmosphere, cape, dispersion, equator, layers, relaxation, scattering, core)
+_SUBJECTS = (atmosphere, cape, dispersion, equator, hindcast, layers, relaxation, scattering, core)
 TABLES = [subject.LABELS for subject in _SUBJECTS]
 LABELS = {label: entry for table in TABLES for label, entry in table.items()}

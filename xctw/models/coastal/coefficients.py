@@ -45,12 +45,14 @@ def first_section(modes: xr.Dataset) -> xr.Dataset:
     return modes.isel({dim: order[0]})
 
 
-def sorted_by_y(modes: xr.Dataset) -> tuple[xr.Dataset, Hashable, Index, Array]:
+def sorted_by_y(
+    modes: xr.Dataset, role: str = "the modes"
+) -> tuple[xr.Dataset, Hashable, Index, Array]:
     """Return ``modes`` in the order of y, the sections' dimension, that order, and y in m."""
     if "y" not in modes.variables or modes["y"].size < 2:
         raise ValueError(
-            "the modes need two sections or more, with their distances y. For a uniform "
-            'coast, use .assign_coords(y=("section", metres)) on the modes of one section.'
+            f"{role} need two sections or more, with their distances y. For a uniform "
+            f'coast, use .assign_coords(y=("section", metres)) on {role} of one section.'
         )
     modes = modes.set_coords("y")
     dim, y, order = distances(modes["y"], "y")

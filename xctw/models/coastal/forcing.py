@@ -8,12 +8,16 @@ import xarray as xr
 
 from xctw.conventions.clock import JITTER, Clock, Lattice, Span, in_words
 from xctw.conventions.constants import Array, Index, Mask
+from xctw.conventions.flags import Flag, Flags, mark
 from xctw.conventions.labels import carried_coords
 from xctw.conventions.screening import without_fills
 from xctw.reading.series import clock_of
 from xctw.signals.gaps import fill_gaps_linear, resample_by_spline
 from xctw.signals.series import max_gap_in_steps
+from xctw.wind.alongshore_stress import stress_at_sections
 
+#: The prefixes of the variables that ``split`` adds, and what drives each.
+DRIVERS = {"remote_": "the inflow", "wind_": "the wind"}
 # Time steps within this ratio of the shortest count as equally fine.
 _SAME_STEP = 1.01
 # The user is told if the run is shorter than a forcing by more than this many of the coarser steps.
@@ -38,6 +42,61 @@ class Forcing:
         if name not in self.series:
             return None
         return np.atleast_2d(self.series[name].isel(entry, missing_dims="ignore").values)
+
+    def flags(self, places: Sequence[Hashable]) -> Flags:
+        """Mark where a gap was bridged, in an array that broadcasts along the dimensions ``places``."""
+        flags = np.zeros((1,) * len(places), dtype=np.int32)
+        for had_gap in self.had_gap.values():
+            had_gap = had_gap.any([dim for dim in had_gap.dims if dim not in places])
+            flags = flags | mark(had_gap.set_dims(places).values, Flag.FORCING_BRIDGED)
+        return flags
+
+
+def checked_wind(
+    coast: xr.Dataset, wind: xr.DataArray | xr.Dataset, notes: list[str]
+) -> tuple[xr.DataArray, Flags]:
+    """Return the option ``wind_stress`` as the stress along the ``coast``, and its flags."""
+    stress, flags = stress_at_sections(coast, wind, notes)
+    if borrowed := np.count_nonzero(flags):
+        notes.append(
+            f"{borrowed} sections took the wind of their neighbours (give a wind that covers them, "
+            "or leave them out)"
+        )
+    return stress, flags
+
+
+def further_sizes(
+    coast: xr.Dataset,
+    role: str,
+    sizes: dict[Hashable, int],
+    inputs: dict[str, xr.DataArray],
+    own_dims: Sequence[Hashable],
+) -> dict[Hashable, int]:
+    """Return the dimensions to run a model over, which must agree wherever they occur.
+
+    They are the ``sizes`` of the ``coast``, and all of the inputs' but time and ``own_dims``.
+    """
+    if "time" in sizes:
+        raise ValueError(f"{role} vary in time. Select or average them along it.")
+    equation_dims = ("time", *own_dims)
+    try:
+        xr.align(coast, *inputs.values(), join="exact", exclude=equation_dims, copy=False)
+    except ValueError as error:
+        raise ValueError(
+            f"{role} and the forcing differ along a dimension that they share ({error}). "
+            "Select the same entries from each."
+        ) from None
+    for series in inputs.values():
+        sizes = sizes | {dim: n for dim, n in series.sizes.items() if dim not in equation_dims}
+    return sizes
+
+
+def further_coords(
+    inputs: dict[str, xr.DataArray], further: Sequence[Hashable]
+) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates that the inputs have along the ``further`` dimensions."""
+    coords = (carried_coords(series, further).items() for series in inputs.values())
+    return {name: coord for items in coords for name, coord in items if coord.ndim}
 
 
 def on_common_times(

@@ -95,7 +95,7 @@ def inflow(
     if unit_sea_level.isnull().all():
         raise ValueError("the first section has no modes: its flag says why. Drop it.")
     notes: list[str] = []
-    sea_level = _checked_sea_level(first, waves, lag is not None, notes)
+    sea_level = checked_sea_level(first, waves, lag is not None, notes)
     sea_level = _on_known_modes(sea_level, first, mode)
 
     # ηₙ(t − lagₙ). A Dataset holds Kelvin waves, whose longitudes are averaged once delayed.
@@ -125,7 +125,7 @@ def inflow(
     return xr.DataArray(result, coords, name="amplitude")
 
 
-def _checked_sea_level(
+def checked_sea_level(
     first: xr.Dataset, waves: xr.DataArray | xr.Dataset, has_lag: bool, notes: list[str]
 ) -> xr.DataArray:
     """Return the sea level of ``waves`` in metres, checked."""
@@ -143,7 +143,7 @@ def _checked_sea_level(
                 "coast. Pass their whole Dataset, or lag=."
             )
         if not has_lag or "section" in sea_level.dims:
-            sea_level = _at_first_section(first, sea_level, role)
+            sea_level = at_first_section(first, sea_level, role)
     sea_level = to_si(sea_level.rename(role), "length").compute()
     check_fill_values(role, sea_level.transpose("time", ...).values, WILDEST["length"], "m")
     if (datum := float(abs(sea_level.mean("time")).max())) > _DATUM:
@@ -157,7 +157,7 @@ def checked_inflow(modes: xr.Dataset, amplitude: xr.DataArray) -> xr.DataArray:
     if measures(amplitude, "length"):
         raise ValueError("inflow is a sea level. Make amplitudes of it with modes.ctw.inflow().")
     first = first_section(modes)
-    amplitude = _at_first_section(first, to_si(amplitude.rename("inflow"), "amplitude"), "inflow")
+    amplitude = at_first_section(first, to_si(amplitude.rename("inflow"), "amplitude"), "inflow")
     if "mode" not in amplitude.coords:
         if amplitude.sizes.get("mode", 1) != modes.sizes["mode"]:
             raise ValueError("inflow must say which modes it holds, as in .assign_coords(mode=1).")
@@ -168,7 +168,7 @@ def checked_inflow(modes: xr.Dataset, amplitude: xr.DataArray) -> xr.DataArray:
     return amplitude.reindex(mode=modes["mode"].values, fill_value=0.0)
 
 
-def _at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.DataArray:
+def at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.DataArray:
     """Return the part of ``series`` that is at the first section, if it is from sections."""
     if "section" not in (*series.coords, *series.dims):
         return series

@@ -22,15 +22,18 @@ from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_on
 from xctw.conventions.labels import carried_coords, labelled, result_attrs
 from xctw.conventions.units import true_or_false
 from xctw.models.coastal.coefficients import CoastalCoefficients, sea_level_per_amplitude
-from xctw.models.coastal.forcing import Forcing, on_common_times
+from xctw.models.coastal.forcing import (
+    DRIVERS,
+    Forcing,
+    checked_wind,
+    further_coords,
+    further_sizes,
+    on_common_times,
+)
 from xctw.models.coastal.inflow import checked_inflow
 from xctw.models.coastal.scattering import BoundaryModes
 from xctw.models.coastal.scattering_waveguide import ScatteringWaveguide
 from xctw.models.coastal.wave_equation import Waveguide, alongshore_nodes, integrate, travel_time
-from xctw.wind.alongshore_stress import stress_at_sections
-
-# The prefixes of the variables that ``split`` adds, and what drives each.
-_DRIVERS = {"remote_": "the inflow", "wind_": "the wind"}
 
 
 class _Run(NamedTuple):
@@ -107,6 +110,10 @@ def propagate(
         Once, if some sections have no modes or no wind, or scattering loses much of the first mode.
         A gap in time within ``max_gap`` is only recorded in ``flag``.
 
+    See Also
+    --------
+    Dataset.ctw.hindcast : The same waves with no modes left out, which is better for sea level.
+
     References
     ----------
     Illig, S., and others (2018). Journal of Geophysical Research: Oceans 123,
@@ -133,60 +140,28 @@ def propagate(
     inputs = {}
     wind_flags = np.zeros(len(coast.y), dtype=np.int32)
     if wind_stress is not None:
-        inputs["wind_stress"], wind_flags = stress_at_sections(coast.modes, wind_stress, notes)
+        inputs["wind_stress"], wind_flags = checked_wind(coast.modes, wind_stress, notes)
     if inflow is not None:
         inputs["inflow"] = checked_inflow(coast.modes, inflow)
-    sizes = _further_sizes(coast, boundaries, inputs)
+    sizes = coast.sizes if boundaries is None else coast.sizes | boundaries.sizes
+    sizes = further_sizes(coast.modes, "the modes", sizes, inputs, ("mode", coast.dim))
     forcing = on_common_times(inputs, max_gap, tuple(sizes))
 
     solution = _solve(coast, boundaries, forcing, sizes, split)
 
     places = (*sizes, coast.dim)
-    flags = solution.flags | wind_flags
-    for had_gap in forcing.had_gap.values():
-        if "mode" in had_gap.dims:
-            had_gap = had_gap.any("mode")
-        flags |= mark(had_gap.set_dims(places).values, Flag.FORCING_BRIDGED)
-    if borrowed := np.count_nonzero(wind_flags):
-        notes.append(
-            f"{borrowed} sections took the wind of their neighbours (give a wind that covers them, "
-            "or leave them out)"
-        )
+    flags = solution.flags | wind_flags | forcing.flags(places)
     if boundaries is not None:
         notes += boundaries.notes()
     warn_once("propagate", flags, notes + forcing.notes)
 
     variables = _label_solution(solution._replace(flags=flags), coast.modes, places)
-    coords: dict[Hashable, xr.Variable] = {}
-    for series in inputs.values():
-        coords |= {name: c for name, c in carried_coords(series, tuple(sizes)).items() if c.ndim}
+    coords = further_coords(inputs, tuple(sizes))
     coords |= carried_coords(coast.modes.drop_vars("mode_in", errors="ignore"), (*places, "mode"))
     result = xr.Dataset(variables, coords | {"time": forcing.times}, result_attrs("amplitudes"))
     if (np.diff(coast.order) != 1).any():  # put the sections back in the user's order
         result = result.isel({coast.dim: np.argsort(coast.order)})
     return result.transpose("time", coast.dim, ..., "mode")
-
-
-def _further_sizes(
-    coast: CoastalCoefficients, boundaries: BoundaryModes | None, inputs: dict[str, xr.DataArray]
-) -> dict[Hashable, int]:
-    """Return the dimensions to run the model over, which must agree wherever they occur."""
-    sizes = coast.sizes
-    if boundaries is not None:
-        sizes = sizes | boundaries.sizes
-    if "time" in sizes:
-        raise ValueError("the modes vary in time. Select or average them along it.")
-    equation_dims = ("time", "mode", coast.dim)
-    try:
-        xr.align(coast.modes, *inputs.values(), join="exact", exclude=equation_dims, copy=False)
-    except ValueError as error:
-        raise ValueError(
-            f"the modes and the forcing differ along a dimension that they share ({error}). "
-            "Select the same entries from each."
-        ) from None
-    for series in inputs.values():
-        sizes |= {dim: size for dim, size in series.sizes.items() if dim not in equation_dims}
-    return sizes
 
 
 def _solve(
@@ -200,7 +175,7 @@ def _solve(
     n_times = int(forcing.slots.max()) + 1
     places = (*sizes.values(), len(coast.y))
     n_modes = coast.modes.sizes["mode"]
-    prefixes = ["", *_DRIVERS] if split else [""]
+    prefixes = ["", *DRIVERS] if split else [""]
     amplitudes = {prefix: np.empty((*places, n_modes, n_times)) for prefix in prefixes}
     lost_flux = None if boundaries is None else np.empty((*places, n_times))
     travel_times = np.full((*places, n_modes), np.nan)
@@ -278,8 +253,8 @@ def _label_solution(
             sea_level = amplitude * unit_sea_level.set_dims(dims).values
             fields["sea_level"] = labelled("coastal sea level", dims, sea_level)
         for name, field in fields.items():
-            if prefix in _DRIVERS:
-                field.attrs["long_name"] += f" driven by {_DRIVERS[prefix]}"
+            if prefix in DRIVERS:
+                field.attrs["long_name"] += f" driven by {DRIVERS[prefix]}"
             variables[prefix + name] = field
     if solution.lost_flux is not None:
         variables["lost_flux"] = labelled("lost_flux", (*places, "time"), solution.lost_flux)

@@ -1,0 +1,71 @@
+"""The depths at which the pressure on the wall and the bottom is given, the same on every section.
+
+The boundary pressure is linear between these depths: P(d) = Σₖ Pₖ Hₖ(d), where the hat function Hₖ
+is 1 at level k and 0 at the others. Each depth occurs once along the wall and the bottom, so
+
+    B = ∮ Hⱼ Hₖ dz = L Lᵀ
+
+is one matrix on every section, whatever its shape. The functions E = L⁻¹H are then orthonormal, and
+the unknowns φ of P = √f Σₖ φₖ Eₖ have |φ|² = (1/f) ∮ P² dz, as the amplitudes of modes do.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xctw.conventions.constants import Array
+
+# The levels are even in (depth + this)^¼, in m. That crowds them on the shelf and in the thermocline.
+_DEPTH_OFFSET = 10.0
+
+
+@dataclass(frozen=True)
+class BoundaryLevels:
+    """The levels from the surface down, and the orthonormal functions of depth on them."""
+
+    depth: Array
+    functions: Array  # Eₖ at each level, (level, k)
+
+    @classmethod
+    def down_to(cls, deepest: float, count: int) -> "BoundaryLevels":
+        """Lay out ``count`` levels, the last at the depth ``deepest``."""
+        ends = (np.array([0, deepest]) + _DEPTH_OFFSET) ** 0.25
+        depth = np.linspace(ends[0], ends[1], count) ** 4 - _DEPTH_OFFSET
+        depth[0], depth[-1] = 0.0, deepest
+        overlaps = _integrals_with_hats(depth, np.eye(count))
+        return cls(depth, np.linalg.inv(np.linalg.cholesky(overlaps)).T)
+
+    def at(self, depth: Array) -> Array:
+        """Return Eₖ at each ``depth``, as (depth, k)."""
+        return interpolation_matrix(self.depth, depth) @ self.functions
+
+    def integrals(self, path: Array) -> Array:
+        """Return the matrix (k, point) that turns a pressure at some points into ∮ Eₖ p dz.
+
+        The points run down the wall and out along the bottom, at the depths ``path``, and p is
+        linear between them. A depth may repeat, as at the two ends of a terrace, which adds nothing
+        to the integral. Above the first point and below the last, p keeps its value.
+        """
+        # Add a point wherever the path crosses a level, so that Eₖ too is linear between points.
+        crossings = self.depth[~np.isin(self.depth, path)]
+        depth = np.concatenate([path, crossings])
+        pressure = np.vstack([np.eye(len(path)), interpolation_matrix(path, crossings)])
+        order = np.argsort(depth, kind="stable")
+        order = order[depth[order] <= self.depth[-1]]
+        return _integrals_with_hats(depth[order], self.at(depth[order])).T @ pressure[order]
+
+
+def _integrals_with_hats(depth: Array, values: Array) -> Array:
+    """Return ∫ Hⱼ u dz for the hat of each ``depth``, where each column u of ``values`` is linear."""
+    thickness = np.diff(depth)[:, None]
+    upper, lower = values[:-1], values[1:]
+    integrals = np.zeros(values.shape)
+    integrals[:-1] += thickness * (2 * upper + lower) / 6
+    integrals[1:] += thickness * (upper + 2 * lower) / 6
+    return integrals
+
+
+def interpolation_matrix(points: Array, at: Array) -> Array:
+    """Return the weights (at, point) of linear interpolation, which is level beyond the ends."""
+    position = np.interp(at, points, np.arange(len(points)))
+    return (1 - abs(position[:, None] - np.arange(len(points)))).clip(0)
