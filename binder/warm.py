@@ -12,6 +12,7 @@ waves = sections.ctw.project(modes)
 waves.amplitude.ctw.propagation_speed()
 for scattering in (False, True):
     modes.ctw.propagate(wind_stress=sections.wind_stress, scattering=scattering)
+sections.ctw.hindcast(wind_stress=sections.wind_stress)
 
 one = sections.isel(section=0)
 one.ctw.dispersion(wavenumber=1e-6, n=1, structures=True)

@@ -52,6 +52,7 @@ def test_the_other_results_are_labelled_and_survive_netcdf(peru, tmp_path):
         array,
         array.ctw.invert(modes),
         modes.ctw.propagate(wind_stress=wind, inflow=waves.amplitude, split=True),
+        sections.ctw.hindcast(wind_stress=wind, v=[(60e3, 20)], split=True),
         modes.ctw.inflow(level).to_dataset(),
         modes.ctw.alongshore_stress(wind).to_dataset(),
         level.ctw.lowpass("5D", max_gap="1D").to_dataset(),

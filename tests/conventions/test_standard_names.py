@@ -34,6 +34,7 @@ def results(request):
         (modes, PLACE | OCEAN),
         (waves, PLACE | TIME),
         (modes.ctw.propagate(wind_stress=sections.wind_stress), PLACE | TIME),
+        (sections.ctw.hindcast(wind_stress=sections), PLACE | TIME | {"vertical": "depth"}),
         (waves.ctw.reconstruct(modes), PLACE | TIME | anomaly | {"vertical": "level_depth"}),
         (sections.ctw.virtual_moorings(sea_level=0), PLACE | TIME | anomaly),
     ]

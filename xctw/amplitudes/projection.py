@@ -91,7 +91,7 @@ def project(sections: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     needed = ("wall_weight", "bottom_weight", "pressure", "level_depth")
     sections, modes = on_same_sections(sections, modes, needed)
     _check_has_all_weights(modes)
-    x, coast, levels = _locate_boundary(sections)
+    x, coast, levels = locate_boundary(sections)
     pressure = to_si(sections["pressure"], "pressure").variable
     modes_at_coast = modes.isel(x=int(modes["x"].values.argmin()))
 
@@ -278,7 +278,7 @@ def _check_has_all_weights(modes: xr.Dataset) -> None:
             )
 
 
-def _locate_boundary(sections: xr.Dataset) -> tuple[Array, int, Index]:
+def locate_boundary(sections: xr.Dataset) -> tuple[Array, int, Index]:
     """Return x in m, the index of the coast in it, and the levels' indices from the surface down.
 
     The integral needs the whole boundary, so a selection that has lost part of it is refused.

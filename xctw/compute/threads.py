@@ -5,8 +5,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
+import numpy as np
 
 from xctw.compute import progress
+from xctw.conventions.constants import Array
+
+#: OpenBLAS keeps a product of matrices on one thread if it takes no more multiplications than this.
+SERIAL_PRODUCT = 2**18
 
 
 def worker_count(workers: int | None) -> int:
@@ -37,3 +42,16 @@ def run_all(
             work()
             for helper in helpers:
                 helper.result()
+
+
+def serial_product(tall: Array, small: Array) -> Array:
+    """Return ``tall @ small``, a few rows at a time, so that BLAS does not wake its threads.
+
+    In a loop over sections, on a machine with other work, waiting for them can take ten times as
+    long as all the arithmetic.
+    """
+    product = np.empty((len(tall), small.shape[1]))
+    rows = max(SERIAL_PRODUCT // small.size, 8)
+    for start in range(0, len(tall), rows):
+        np.matmul(tall[start : start + rows], small, out=product[start : start + rows])
+    return product

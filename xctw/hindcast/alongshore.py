@@ -23,9 +23,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from xctw.compute.jit import kernel
+from xctw.compute.threads import SERIAL_PRODUCT
 from xctw.conventions.constants import Array
 from xctw.hindcast.cross_shore import SectionEquation
 from xctw.hindcast.laplace import LaplaceTransform, Spectrum
@@ -33,8 +33,8 @@ from xctw.hindcast.laplace import LaplaceTransform, Spectrum
 # A wave of this speed, in m/s, gets ten steps in a wavelength. Friction soon kills slower ones.
 _SLOWEST_SPEED = 0.1
 _STEPS_PER_WAVELENGTH = 10
-# So many frequencies are stepped together, which keeps them in the processor's cache.
-_BLOCK = 64
+# The first term left out is 0.5¹⁴/14!, which is lost in rounding.
+_TAYLOR_TERMS = 13
 
 
 class _Stretch(NamedTuple):
@@ -55,7 +55,9 @@ class _Stretch(NamedTuple):
         rates[n, :n] = half * equation.wind_coupling / scale
         rates[n + 1, n] = 1
         units = np.append(np.ones(n), [scale, scale * half])
-        return cls(steps, units[:, None] * expm(rates) / units, 2 * half * equation.slowness)
+        return cls(
+            steps, units[:, None] * _exponential(rates) / units, 2 * half * equation.slowness
+        )
 
 
 def longest_step(shortest_period: float) -> float:
@@ -120,6 +122,22 @@ def _stress_spectra(
 
 
 @kernel
+def _exponential(a: Array) -> Array:
+    """Return exp(a) = exp(a/2ᵏ) squared k times, with Taylor's series for the small matrix.
+
+    This needs only products. SciPy's solves a system, and waits longer for threads than it works.
+    """
+    squarings = max(math.ceil(math.log2(np.sqrt((a * a).sum()))) + 1, 0)  # to a norm of 1/2
+    small, identity = a / 2.0**squarings, np.eye(len(a))
+    result = identity
+    for order in range(_TAYLOR_TERMS, 0, -1):
+        result = identity + small @ result / order
+    for _ in range(squarings):
+        result = result @ result
+    return result
+
+
+@kernel
 def _take_steps(
     state: Spectrum, first: Array, half_step: Array, delay: Array, steps: int, s: Spectrum
 ) -> None:
@@ -131,11 +149,13 @@ def _take_steps(
     for m in range(n):
         shift[m], shift_ratio[m] = np.exp(-s[0] * delay[m]), np.exp((s[0] - s[1]) * delay[m])
 
-    # The matrices are real, so a block holds the real and the imaginary parts as alternate rows.
-    block, damped = np.zeros((2 * _BLOCK, width)), np.empty((2 * _BLOCK, width))
-    shifts = np.zeros((2 * _BLOCK, width))
-    for start in range(0, len(state), _BLOCK):
-        count = min(_BLOCK, len(state) - start)
+    # A block of frequencies is small enough to stay in the processor's cache, and on one thread.
+    # The matrices are real, so it holds the real and the imaginary parts as alternate rows.
+    size = max(SERIAL_PRODUCT // (4 * width**2), 4)
+    block, damped = np.zeros((2 * size, width)), np.empty((2 * size, width))
+    shifts = np.zeros((2 * size, width))
+    for start in range(0, len(state), size):
+        count = min(size, len(state) - start)
         for k in range(count):
             for m in range(width):
                 block[2 * k, m] = state[start + k, m].real

@@ -41,6 +41,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xctw.compute import banded
+from xctw.compute.threads import serial_product
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.hindcast import currents, damping
 from xctw.hindcast.fields import ModeFields
@@ -66,8 +67,11 @@ class SectionEquation(NamedTuple):
 
 def section_equation(
     shelf: Shelf, levels: BoundaryLevels, viscosity: float, instruments: Array
-) -> SectionEquation:
-    """Return the matrices of a section, with the current at ``instruments``, rows of (x, depth)."""
+) -> SectionEquation | None:
+    """Return the matrices of a section, or None if rounding has swamped them.
+
+    The current is given at ``instruments``, which are rows of (x, depth).
+    """
     f = shelf.f
     shelf = shelf._replace(n2=shelf.n2.clip(_LEAST_N2 * f**2))
     mesh = Triangles.of(shelf, levels.depth)
@@ -80,15 +84,17 @@ def section_equation(
     # 2. The response to each load.
     boundary, path = mesh.boundary
     integrals = levels.integrals(path)  # G
-    response = np.zeros((len(bands), len(levels.depth)))
-    response[boundary] = integrals.T
-    banded.solve_in_place(bands, response)
+    unit_loads = np.zeros((len(bands), len(levels.depth)))
+    unit_loads[boundary] = integrals.T
+    response = banded.solve(bands, unit_loads)
 
     # 3. The modes, with (1/f) ∮ F² dz = 1.
-    speed, modes = np.linalg.eigh(f * integrals @ response[boundary])
+    speed, modes = np.linalg.eigh(np.nan_to_num(f * integrals @ response[boundary]))
+    if speed[0] <= 0:
+        return None
     speed, modes = speed[::-1], modes[:, ::-1]
     loads = f**1.5 * modes / speed  # f Fₙ/cₙ, in terms of the Eₖ
-    pressure = response @ loads
+    pressure = serial_product(response, loads)
     fields = ModeFields(
         shelf=shelf,
         mesh=mesh,
@@ -131,15 +137,15 @@ def _offshore_modes(shelf: Shelf, levels: Array) -> tuple[Array, Array, Array]:
 def _stiffness(shelf: Shelf, mesh: Triangles, cells: Cells, offshore: Array) -> Array:
     """Return K in the form of `banded`, with the matrix ``offshore`` on the last column."""
     last = mesh.node[-1]
-    bands = np.zeros((last[-1] + 1, len(last) + 1))
+    bands = banded.zeros(last[-1] + 1, len(last) + 1)
     for thickness, d_dx, d_dz in zip(cells.thickness, cells.d_dx, cells.d_dz, strict=True):
         area = thickness * cells.width / 2
         n2 = mean_between(shelf.depth, shelf.n2, cells.top, cells.top + thickness)
         banded.add_squares(bands, area, *d_dx)
         banded.add_squares(bands, area * shelf.f**2 / n2, *d_dz)
     bands[mesh.node[:, 0], 0] += shelf.f**2 / GRAVITY * _trapezoid_weights(mesh.x)
-    for level, node in enumerate(last):
-        bands[node, : len(last) - level] += offshore[level, level:]
+    upper, lower = np.nonzero(last[:, None] <= last)
+    bands[last[upper], lower - upper] += offshore[upper, lower]
     return bands
 
 

@@ -25,7 +25,7 @@ def checked_instruments(v: ArrayLike) -> Array:
 
 
 def offshore_gradient(fields: ModeFields, instruments: Array) -> Array:
-    """Return Fₙ,ₓ (instrument, mode), or NaN under the bottom or past a section that has a cliff."""
+    """Return Fₙ,ₓ (instrument, mode), or NaN under the bottom or past a cliff."""
     shelf, mesh = fields.shelf, fields.mesh
     gradient = np.full((len(instruments), fields.pressure.shape[1]), np.nan)
     if not len(instruments):
@@ -41,7 +41,7 @@ def offshore_gradient(fields: ModeFields, instruments: Array) -> Array:
             continue
         weights = interpolation_matrix(places, np.array([x]))[0]
         gradient[k] = 0
-        for strip in np.flatnonzero(weights):
+        for strip in np.flatnonzero(weights).tolist():
             if strip < len(on_bottom):
                 depths, profile = _profile_in_strip(fields, strip, on_bottom[strip])
             else:
@@ -57,9 +57,8 @@ def _profile_in_strip(fields: ModeFields, strip: int, on_bottom: Array) -> tuple
     in_water = mesh.depth[-1] < mesh.h[strip]
     inshore, offshore = fields.pressure[mesh.node[sides, in_water]]
     at_levels = (offshore - inshore) / np.diff(mesh.x[sides])
-    return np.append(mesh.depth[-1, in_water], mesh.h[sides].mean()), np.vstack(
-        [at_levels, on_bottom]
-    )
+    depths = np.append(mesh.depth[-1, in_water], mesh.h[sides].mean())
+    return depths, np.vstack([at_levels, on_bottom])
 
 
 def _profile_offshore(fields: ModeFields, distance: float) -> Array:

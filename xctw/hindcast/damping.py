@@ -5,8 +5,8 @@ Between the modes Fₙ and Fₘ, with a linear drag r and a viscosity ν,
     f² Rₙₘ = ∫ r Dₙ Fₘ,ₓ dx along the bottom + ∬ ν Fₙ,xz Fₘ,xz dx dz,
 
 where Dₙ = dFₙ/dx follows the bottom. The first term is the aₙₘ of Illig et al. (2018), as in
-`xctw.modes.long_waves.coefficients`. The second is the work of the stress ρ₀ν v_z. Without it nothing
-damps short waves on a wall, and the sea level does not converge as levels are added.
+`xctw.modes.long_waves.coefficients`. The second is the work of the stress ρ₀ν v_z. Without it,
+nothing damps short waves on a wall, and the sea level does not converge as levels are added.
 
 The energy flux falls at the rate φᵀRφ/ρ₀. The viscous part of that is a sum of squares, but the
 drag's is not: on a stratified slope D and Fₓ can differ in sign. `dissipative` mends that.
@@ -14,6 +14,7 @@ drag's is not: on a stratified slope D and Fₓ can differ in sign. `dissipative
 
 import numpy as np
 
+from xctw.compute import banded
 from xctw.conventions.constants import Array
 from xctw.hindcast.fields import ModeFields
 from xctw.hindcast.triangles import Cells, mean_between
@@ -30,9 +31,13 @@ def matrix(fields: ModeFields, cells: Cells, viscosity: float) -> Array:
     total = along_bottom.T @ (weight[:, None] * at_fixed_depth)
 
     # The viscosity. F_xz is the change of F_z from one side of a cell to the other.
-    inshore, offshore = (d_dz.of(fields.pressure) for d_dz in cells.d_dz)
-    shear = (offshore - inshore) * np.sqrt(cells.thickness[0] / cells.width)[:, None]
-    total += viscosity * shear.T @ shear
+    inshore, offshore = cells.d_dz
+    total += banded.sum_of_squares(
+        fields.pressure,
+        viscosity * cells.thickness[0] / cells.width,
+        np.vstack([offshore.nodes, inshore.nodes]),
+        np.vstack([offshore.weights, -inshore.weights]),
+    )
 
     # Both, over the flat bottom beyond the mesh, where ∫ exp(−κᵢx) exp(−κⱼx) dx = 1/(κᵢ + κⱼ).
     z, kappa = fields.vertical_modes, fields.decay

@@ -15,6 +15,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xctw.compute import progress
+from xctw.compute.threads import serial_product
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
@@ -42,6 +43,10 @@ from xctw.modes.long_waves.modes import section_coords
 _FEWEST_LEVELS, _MOST_LEVELS = 8, 200
 # The limit on steps along the coast × times, which is about an hour's work.
 _MOST_WORK = 2e10
+# Unless its depths are given, bottom_pressure is kept within this size.
+_PRESSURE_BYTES = 500_000_000
+# Nearer the wall than this, in m, the current depends on finer scales than the levels hold.
+_NEAR_WALL = 500.0
 # Each result's label, and its dimension after the sections and time.
 _RESULTS = {
     "sea_level": ("coastal sea level", ()),
@@ -64,7 +69,6 @@ def hindcast(
     levels: int = 30,
     shortest_period: Span = "3D",
     max_gap: Span | None = None,
-    workers: int | None = None,
 ) -> xr.Dataset:
     """Hindcast sea level and currents from the wind and from upstream, with no modes left out.
 
@@ -109,10 +113,10 @@ def hindcast(
         Also return the parts that the inflow and the wind drive.
     v : list of (x, depth), optional
         Where to give the alongshore current on every section, in m offshore and down. It is the
-        geostrophic current, without the Ekman layers.
+        geostrophic current, without the Ekman layers, and is rough within a kilometre of the wall.
     depth : float or list, optional
-        The depths of ``bottom_pressure`` in m, by default all the ``levels``. It is by far the
-        largest result, so ask for a few to save memory.
+        The depths of ``bottom_pressure`` in m. By default all the ``levels``, or on a long run as
+        many of them as fit in 0.5 GB. This changes no other result.
     levels : int, default 30
         The number of unknowns on a section. Double it to check that the answer has converged.
     shortest_period : str or timedelta, default "3D"
@@ -121,8 +125,6 @@ def hindcast(
     max_gap : str or timedelta, optional
         The longest gap in the forcing to bridge by a straight line, by default two steps. A longer
         one is an error. The times must fall on even steps.
-    workers : int, optional
-        The number of threads that solve the sections. By default one for each core.
 
     Returns
     -------
@@ -169,7 +171,6 @@ def hindcast(
     split, instruments = true_or_false("split", split), checked_instruments(v)
     viscosity = positive_number("viscosity", viscosity, "m²/s", zero=True)
     step = longest_step(span("shortest_period", shortest_period))
-    workers = workers if workers is None else whole_number("workers", workers, 1024)
     if whole_number("levels", levels, _MOST_LEVELS) < _FEWEST_LEVELS:
         raise ValueError(f"levels must be {_FEWEST_LEVELS} or more, not {levels}.")
     if wind_stress is None and inflow is None:
@@ -181,7 +182,6 @@ def hindcast(
     sections = sections.set_coords("y") if "y" in sections else sections
     coast = HindcastCoast.of(sections, drag, notes)
     boundary = BoundaryLevels.down_to(coast.h[coast.usable].max(), levels)
-    depths = _checked_depths(depth, boundary)
 
     # The forcing: τ at each section and the waves at the first, on the same even time steps.
     inputs = {}
@@ -196,17 +196,20 @@ def hindcast(
             )
         first = sections.isel({coast.dim: coast.order[0]})
         inputs["inflow"] = checked_boundary_inflow(first, inflow, boundary, notes)
+        if coast.dim in inputs["inflow"].dims:
+            raise ValueError(f"inflow varies along {coast.dim}. Select it at the first section.")
     sizes = further_sizes(sections, "the sections", coast.sizes, inputs, (ROW, coast.dim))
     if taken := {"depth", "instrument", "x", "level", "mode"} & set(sizes):
         raise ValueError(f"the forcing varies along {taken.pop()}. Select one entry, or rename it.")
     forcing = on_common_times(inputs, max_gap, tuple(sizes))
 
     index = coast.indices(sizes)
+    depths = _checked_depths(depth, boundary, index.size * len(forcing.slots))
     fields = _empty_fields(index.shape, len(forcing.slots), len(depths), len(instruments), split)
     _check_work(index.size // len(coast.y) * np.ptp(coast.y) / step, forcing, shortest_period)
     model = _Model(
         coast=coast,
-        equations=coast.equations(boundary, viscosity, instruments, workers),
+        equations=coast.equations(boundary, viscosity, instruments),
         levels=boundary,
         to_depths=interpolation_matrix(boundary.depth, depths),
         forcing=forcing,
@@ -224,7 +227,7 @@ def hindcast(
     places = (*sizes, coast.dim)
     flags = coast.flags[index] | mark(~coast.usable[index], Flag.MODES_BRIDGED)
     flags |= wind_flags | forcing.flags(places)
-    warn_once("hindcast", flags, notes + forcing.notes + _dry_instruments(model, instruments))
+    warn_once("hindcast", flags, notes + forcing.notes + _instrument_notes(model, instruments))
 
     variables = {name: _label(name, places, field) for name, field in fields.items()}
     flags |= inherited(sections, dict(zip(places, index.shape, strict=True)))
@@ -282,23 +285,37 @@ class _Model:
         for section, is_usable, equation, *parts in zip(
             order, usable, equations, *runs, strict=True
         ):
+            if not is_usable:
+                yield section, {}
+                continue
             # The model ran on every even step. Keep the times that the user gave.
             parts = [part[self.forcing.slots] for part in parts]
-            total = sum(parts[1:], parts[0])
-            results = {"energy_flux": np.einsum("tn,tn->t", total, total) / (2 * DENSITY)}
-            for prefix, amplitudes in zip(("", *drivers), (total, *parts * split), strict=False):
-                results |= {
-                    f"{prefix}sea_level": amplitudes @ equation.pressure[0] / (DENSITY * GRAVITY),
-                    f"{prefix}bottom_pressure": amplitudes @ (self.to_depths @ equation.pressure).T,
-                    f"{prefix}v": amplitudes @ equation.velocity.T,
-                }
-            yield section, results if is_usable else {}
+            total = parts[0] + parts[1] if split else parts[0]
+            results = self._fields(equation, total)
+            results["energy_flux"] = np.einsum("tn,tn->t", total, total) / (2 * DENSITY)
+            if split:
+                for prefix, part in zip(drivers, parts, strict=True):
+                    results |= {prefix + k: v for k, v in self._fields(equation, part).items()}
+            yield section, results
+
+    def _fields(self, equation: SectionEquation, amplitudes: Array) -> dict[str, Array]:
+        """Sum the modes of one section, from their ``amplitudes`` (time, mode)."""
+        sea_level = equation.pressure[:1] / (DENSITY * GRAVITY)
+        structures = np.vstack([sea_level, self.to_depths @ equation.pressure, equation.velocity])
+        series = serial_product(amplitudes, structures.T)
+        end = 1 + len(self.to_depths)
+        return {
+            "sea_level": series[:, 0],
+            "bottom_pressure": series[:, 1:end],
+            "v": series[:, end:],
+        }
 
 
-def _checked_depths(depth: ArrayLike | None, levels: BoundaryLevels) -> Array:
-    """Return the option ``depth`` in metres."""
+def _checked_depths(depth: ArrayLike | None, levels: BoundaryLevels, profiles: int) -> Array:
+    """Return the option ``depth`` in metres, for a result with so many ``profiles`` of pressure."""
     if depth is None:
-        return levels.depth
+        count = np.clip(_PRESSURE_BYTES // (4 * profiles), 2, len(levels.depth))
+        return levels.depth[np.rint(np.linspace(0, len(levels.depth) - 1, count)).astype(int)]
     depths = positions("depth", depth, "length")
     if depths.min() < 0 or depths.max() > levels.depth[-1]:
         raise ValueError(
@@ -324,8 +341,8 @@ def _empty_fields(
     each = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in layouts.values())
     if (size := math.prod(places) * times * each) > MOST_BYTES:
         raise ValueError(
-            f"the result would take {size / 1e9:,.0f} GB, and the limit is {MOST_BYTES / 1e9:g} GB. "
-            "Ask for bottom_pressure at fewer depths, as with depth=[0], or average the forcing "
+            f"the result would take {size / 1e9:,.0f} GB, and the limit is "
+            f"{MOST_BYTES / 1e9:g} GB. Ask for fewer depths or instruments, or average the forcing "
             "over longer steps."
         )
     return {name: np.empty((*places, times, *shape), t) for name, (shape, t) in layouts.items()}
@@ -341,8 +358,8 @@ def _check_work(steps: float, forcing: Forcing, shortest_period: Span) -> None:
         )
 
 
-def _dry_instruments(model: _Model, instruments: Array) -> list[str]:
-    """Return a note if some instruments are out of the water, or raise if one always is."""
+def _instrument_notes(model: _Model, instruments: Array) -> list[str]:
+    """Return the doubts about the instruments, or raise if one is never in the water."""
     is_dry = np.array([np.isnan(one.velocity[:, 0]) for one in model.equations.values()])
     if (never_wet := is_dry.all(axis=0)).any():
         x, depth = instruments[never_wet.argmax()]
@@ -350,12 +367,15 @@ def _dry_instruments(model: _Model, instruments: Array) -> list[str]:
             f"v at x = {x:g} m and a depth of {depth:g} m is under the bottom, or past the end, of "
             "every section. Both are in metres, and x comes first."
         )
-    if not (count := np.count_nonzero(is_dry.any(axis=1))):
-        return []
-    return [
-        f"v is NaN on {count} of {len(is_dry)} sections, where an instrument is under the bottom "
-        "or past the end (read it on the others)"
-    ]
+    notes = []
+    if count := np.count_nonzero(is_dry.any(axis=1)):
+        notes.append(
+            f"v is NaN on {count} of {len(is_dry)} sections, where an instrument is under the "
+            "bottom or past the end (read it on the others)"
+        )
+    if (instruments[:, 0] < min(_NEAR_WALL, model.coast.stack.x[-1] / 100)).any():
+        notes.append("v is poorly resolved so near the wall (x is in metres: move it offshore)")
+    return notes
 
 
 def _label(name: str, places: tuple[Hashable, ...], values: np.ndarray) -> xr.Variable:

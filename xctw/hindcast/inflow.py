@@ -11,8 +11,8 @@ section's, and that the wind fades upstream as exp(y/L). Then at each s = σ + i
     (s/c + R + 1/L) w = b,    and the amplitudes are    φ = w ρ₀gη / Σₙ Fₙ(0, 0) wₙ.
 
 Here bₙ is the mean of Fₙ/f over the wall, as for any wind, but only down to the depth of a surface
-Ekman layer. Over the whole of a deep wall, it would leave out the surface-trapped waves that a gauge
-sees there. L and that depth are round numbers, chosen on the two simulated runs that ship with xctw.
+Ekman layer. Over the whole of a deep wall, it would leave out the surface-trapped waves that a
+gauge sees there. L and that depth are round numbers, chosen on xctw's two simulated runs.
 """
 
 from typing import NamedTuple
@@ -20,28 +20,34 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xctw.amplitudes.projection import locate_boundary
 from xctw.conventions import names
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
+from xctw.conventions.flags import doubt
 from xctw.conventions.labels import NO_PRESSURE, carried_coords
 from xctw.conventions.screening import WILDEST, check_fill_values
 from xctw.conventions.units import measures, si_values, to_si
+from xctw.geometry.same_place import distances_between, place_labels
 from xctw.hindcast.cross_shore import SectionEquation
 from xctw.hindcast.laplace import LaplaceTransform, Spectrum
 from xctw.hindcast.levels import BoundaryLevels, interpolation_matrix
 from xctw.models.coastal.inflow import at_first_section, checked_inflow, checked_sea_level
 from xctw.modes.inputs import MOST_MODES
 from xctw.modes.long_waves.modes import modes
-from xctw.reading.series import read_with_time
+from xctw.reading.series import read_with_time, with_plain_places
 
 #: The dimension of an inflow that holds ∮ p Eₖ dz, or the one row of a sea level.
 ROW = "inflow_row"
 _FETCH = 1000e3  # L, in m
 _EKMAN_DEPTH = 50.0
+# A gauge farther (m) from the first section, or a pressure at fewer depths, earns a warning.
+_FARTHEST_GAUGE = 100e3
+_FEW_DEPTHS = 12
 # The gauge's systems are solved for this many frequencies at once, which bounds their memory.
 _BATCH = 512
 _FORMS = (
-    "Pass a tide gauge's sea level, the amplitudes of modes, or one section with its pressure, as "
-    "sections.isel(section=0)."
+    "Pass a DataArray of a tide gauge's sea level or of the modes' amplitudes, or one section with "
+    "its pressure, as sections.isel(section=0)."
 )
 
 
@@ -62,13 +68,13 @@ def checked_boundary_inflow(
         raise TypeError(
             f"inflow must be a DataArray or a Dataset, not {type(inflow).__name__}. {_FORMS}"
         )
+    inflow = at_first_section(first, inflow, "inflow", "the sections")
     if "mode" in (*inflow.dims, *inflow.coords) or measures(inflow, "amplitude"):
         return _from_amplitudes(first, inflow, levels)
-    if measures(inflow, "pressure") or {"level", "depth"} & set(inflow.dims):
-        return _from_pressure(first, inflow, levels)
-    if "x" in inflow.dims:  # the sections' own sea level, of which a gauge sees the coast's
-        inflow = inflow.isel(x=int(inflow["x"].values.argmin()))
-    return checked_sea_level(first, inflow, False, notes).expand_dims(ROW)
+    has_depths = bool({"level", "depth"} & set(inflow.dims))
+    if measures(inflow, "pressure") or (has_depths and not measures(inflow, "length")):
+        return _from_pressure(first, inflow, levels, notes)
+    return _from_gauge(first, inflow, notes)
 
 
 def _variable_that_enters(ds: xr.Dataset) -> xr.DataArray:
@@ -84,6 +90,21 @@ def _variable_that_enters(ds: xr.Dataset) -> xr.DataArray:
     if NO_PRESSURE in ds.attrs:
         fix = f"In the Dataset that it was cut from, {ds.attrs[NO_PRESSURE]}. {fix}"
     raise ValueError(f"inflow is a Dataset with no pressure or amplitude at the coast. {fix}")
+
+
+def _from_gauge(first: xr.Dataset, sea_level: xr.DataArray, notes: list[str]) -> xr.DataArray:
+    """Return a sea level in metres, as the one entry of ``ROW``."""
+    if "x" in sea_level.dims:  # the sections' own sea level, of which a gauge sees the coast's
+        sea_level = sea_level.isel(x=int(sea_level["x"].values.argmin()))
+    sea_level = with_plain_places(checked_sea_level(first, sea_level, False, notes))
+    if labels := place_labels(first, sea_level):
+        distance = distances_between(sea_level, first, labels).max()
+        if distance > _FARTHEST_GAUGE:
+            notes.append(
+                f"inflow is from {distance / 1e3:.0f} km away from the first section, where it "
+                "enters (start the sections at the gauge)"
+            )
+    return sea_level.expand_dims(ROW)
 
 
 def _from_amplitudes(
@@ -112,14 +133,19 @@ def _from_amplitudes(
 
 
 def _from_pressure(
-    first: xr.Dataset, pressure: xr.DataArray, levels: BoundaryLevels
+    first: xr.Dataset, pressure: xr.DataArray, levels: BoundaryLevels, notes: list[str]
 ) -> xr.DataArray:
     """Return ∮ p Eₖ dz, from p on a section's (x, level) or on the depths of its boundary."""
-    pressure = at_first_section(first, pressure, "inflow").rename("inflow")
+    pressure = pressure.rename("inflow")
     if "depth" in pressure.dims and "depth" in pressure.coords and "x" not in pressure.dims:
         depth = si_values(pressure["depth"], "length")
         along = pressure.drop_vars("depth").rename(depth="point").isel(point=np.argsort(depth))
         boundary = _Boundary(along, xr.Variable("point", np.sort(depth)))
+        if len(depth) < _FEW_DEPTHS:
+            notes.append(
+                f"inflow has only {len(depth)} depths, and was taken as linear between them (give "
+                "more, above all on the shelf)"
+            )
     elif {"x", "level"} <= set(pressure.dims):
         boundary = _on_wall_and_bottom(pressure)
     else:
@@ -156,10 +182,10 @@ def _on_wall_and_bottom(pressure: xr.DataArray) -> _Boundary:
     fix = "Take it from the result of ds.ctw.sections()."
     names.require_names(pressure.coords.to_dataset(), ("x", "level_depth"), "inflow", fix)
     depth = to_si(pressure["level_depth"], "length").variable.compute()
-    columns = np.argsort(pressure["x"].values)
-    from_top = np.argsort(depth.sum(set(depth.dims) - {"level"}).values, kind="stable")
-    if si_values(pressure["x"], "length").min() > 0:
+    x, _, from_top = locate_boundary(pressure.to_dataset(name="pressure"))
+    if x.min() > 0:
         raise ValueError("inflow does not reach the coast. Keep x = 0 in it.")
+    columns = np.argsort(x)
 
     def outline(field: xr.Variable) -> xr.Variable:
         wall = field.isel(x=columns[0]).isel(level=from_top)
@@ -207,7 +233,7 @@ def entering_amplitudes(
     levels: BoundaryLevels,
     transform: LaplaceTransform,
 ) -> Spectrum:
-    """Return the transform (s, mode) of the first section's amplitudes, from ``rows`` (ROW, time)."""
+    """Return the transform (s, mode) of the first section's amplitudes, from (ROW, time)."""
     spectrum = transform.forward(rows).T
     if len(rows) > 1:
         return spectrum @ first.modes / np.sqrt(first.f)
@@ -220,6 +246,12 @@ def entering_amplitudes(
         for s in np.array_split(transform.s, len(transform.s) // _BATCH + 1)
     ]
     shape = np.concatenate(shapes)
-    global ANG
-    ANG = abs(np.unwrap(np.angle(shape @ first.pressure[0]))).max()
-    return shape * DENSITY * GRAVITY * spectrum / (shape @ first.pressure[0])[:, None]
+    at_gauge = shape @ first.pressure[0]
+    # Dividing by this is causal if its real part is positive, as for any damped response that is
+    # measured where it is forced. The gauge is at the top of the forced layer, so we check.
+    if (at_gauge.real <= 0).any():
+        doubt(
+            "the first section's sea level says little about its waves (give inflow as a pressure "
+            "or as amplitudes, or start at another section)"
+        )
+    return shape * DENSITY * GRAVITY * spectrum / at_gauge[:, None]

@@ -15,7 +15,7 @@ import numpy as np
 
 from xctw.conventions.constants import Array
 
-# The levels are even in (depth + this)^¼, in m. That crowds them on the shelf and in the thermocline.
+# The levels are even in (depth + this)^¼, in m. That crowds them on the shelf.
 _DEPTH_OFFSET = 10.0
 
 
@@ -47,16 +47,18 @@ class BoundaryLevels:
         to the integral. Above the first point and below the last, p keeps its value.
         """
         # Add a point wherever the path crosses a level, so that Eₖ too is linear between points.
-        crossings = self.depth[~np.isin(self.depth, path)]
-        depth = np.concatenate([path, crossings])
-        pressure = np.vstack([np.eye(len(path)), interpolation_matrix(path, crossings)])
+        depth = np.concatenate([path, self.depth])
         order = np.argsort(depth, kind="stable")
         order = order[depth[order] <= self.depth[-1]]
-        return _integrals_with_hats(depth[order], self.at(depth[order])).T @ pressure[order]
+        weights = np.zeros((len(depth), len(self.depth)))
+        weights[order] = _integrals_with_hats(depth[order], self.at(depth[order]))
+        # The pressure at an added point comes from the path's own points on either side.
+        own, added = weights[: len(path)], weights[len(path) :]
+        return own.T + added.T @ interpolation_matrix(path, self.depth)
 
 
 def _integrals_with_hats(depth: Array, values: Array) -> Array:
-    """Return ∫ Hⱼ u dz for the hat of each ``depth``, where each column u of ``values`` is linear."""
+    """Return ∫ Hⱼ u dz for the hat of each ``depth``, and each column u of ``values``."""
     thickness = np.diff(depth)[:, None]
     upper, lower = values[:-1], values[1:]
     integrals = np.zeros(values.shape)

@@ -23,9 +23,12 @@ import numpy as np
 
 from xctw.compute.jit import helper_without_refcounts, kernel
 from xctw.conventions.constants import Array, Index
+from xctw.modes.long_waves.mesh import find_corners
 
 # A bottom within this fraction of a layer from a level is put on it, which avoids slivers.
 _SLIVER = 1e-3
+# Bumps are ignored if their height, over the depth, is under this divided by the levels squared.
+_ROUGHNESS = 4.0
 # The cliff that takes a section down to the deepest level is this fraction of its width.
 _CLIFF_WIDTH = 1e-4
 # Away from a steep bottom, the columns' spacing grows by this much of the distance, divided by the
@@ -52,10 +55,6 @@ class Difference(NamedTuple):
     nodes: Index  # (term, cell)
     weights: Array  # (term, cell)
 
-    def of(self, field: Array) -> Array:
-        """Return the derivative (cell, mode) of a ``field`` (node, mode)."""
-        return np.einsum("tc,tcm->cm", self.weights, field[self.nodes])
-
 
 @dataclass(frozen=True)
 class Triangles:
@@ -69,9 +68,9 @@ class Triangles:
 
     @classmethod
     def of(cls, shelf: Shelf, levels: Array) -> "Triangles":
-        """Mesh a section. If it lacks the deepest ``levels``, it gets them on a cliff at its end."""
+        """Mesh a section. Any deep ``levels`` that it lacks go on a cliff at its end."""
         x, h = _outline(shelf, levels)
-        crossings = levels[(levels > h[0]) & ~np.isin(levels, h)]
+        crossings = levels[(levels > h[0]) & (h[np.searchsorted(h, levels)] != levels)]
         x = np.concatenate([x, np.interp(crossings, h, x)])
         order = np.argsort(x, kind="stable")
         x, h = x[order], np.concatenate([h, crossings])[order]
@@ -109,11 +108,8 @@ class Cells(NamedTuple):
         column, level = np.nonzero(layers[1:] > 0)
         a, b = mesh.node[column, level], mesh.node[column + 1, level]
         c, d = mesh.node[column, level + 1], mesh.node[column + 1, level + 1]
-        width, inshore, offshore = (
-            np.diff(mesh.x)[column],
-            layers[column, level],
-            layers[column + 1, level],
-        )
+        width = np.diff(mesh.x)[column]
+        inshore, offshore = layers[column, level], layers[column + 1, level]
 
         def between(first: Index, second: Index, distance: Array) -> Difference:
             step = 1 / np.where(distance > 0, distance, np.inf)  # A and C are one at an isobath
@@ -134,13 +130,24 @@ def _outline(shelf: Shelf, levels: Array) -> tuple[Array, Array]:
     """Return x and h at the corners of a bottom that ends at the deepest level."""
     position = np.interp(shelf.h, levels, np.arange(len(levels)))
     nearest = np.rint(position).astype(np.intp).clip(1)
-    x, h = shelf.x, np.where(abs(position - nearest) < _SLIVER, levels[nearest], shelf.h)
-    if h[-1] < levels[-1]:
-        return np.append(x, x[-1] * (1 + _CLIFF_WIDTH)), np.append(h, levels[-1])
-    # Over a flat bottom with one drag the solution is known, so the mesh can stop where that starts.
-    drag_varies_to = shelf.drag_x[1:][np.diff(shelf.drag) != 0].max(initial=0)
-    end = max(np.searchsorted(h, levels[-1]), np.searchsorted(x, drag_varies_to))
-    return x[: end + 1], h[: end + 1]
+    h = np.where(abs(position - nearest) < _SLIVER, levels[nearest], shelf.h)
+    corners = _corners(shelf.x, h, _ROUGHNESS / len(levels) ** 2)
+    x, h, width = shelf.x[corners], h[corners], shelf.x[-1]
+
+    # Over a flat bottom with one drag the solution is known, so the mesh can stop there.
+    has_cliff = h[-1] < levels[-1]
+    end = width if has_cliff else shelf.drag_x[1:][np.diff(shelf.drag) != 0].max(initial=0)
+    if min(end, width) > x[-1]:
+        x, h = np.append(x, min(end, width)), np.append(h, h[-1])
+    if has_cliff:
+        x, h = np.append(x, width * (1 + _CLIFF_WIDTH)), np.append(h, levels[-1])
+    return x, h
+
+
+@kernel
+def _corners(x: Array, h: Array, tolerance: float) -> Index:
+    """Outline the bottom as the long-wave solver does, up to where it becomes flat."""
+    return find_corners(x, h, tolerance)
 
 
 def _crowded_columns(x: Array, h: Array, shelf: Shelf, levels: Array) -> Array:
@@ -157,16 +164,30 @@ def _crowded_columns(x: Array, h: Array, shelf: Shelf, levels: Array) -> Array:
     spacing = np.maximum(layers[layer] / (steepest + 1e-12), radius[layer] / 4)
     spacing[0] = radius[: layer[0] + 1].min() / 4  # the wall
     spacing = spacing.clip(_FINEST * shelf.x[-1] / len(levels))
+    return _halved(x, spacing, _SPREADING / len(levels))
 
-    columns = x
-    while len(columns) > 1:
-        middle = (columns[:-1] + columns[1:]) / 2
-        allowed = (spacing + _SPREADING / len(levels) * abs(middle[:, None] - x)).min(axis=1)
-        too_wide = np.diff(columns) > allowed
-        if not too_wide.any():
-            break
-        columns = np.union1d(columns, middle[too_wide])
-    return columns
+
+@kernel
+def _halved(x: Array, spacing: Array, spreading: float) -> Array:
+    """Halve each gap until it is within spacingₖ + ``spreading`` × its distance from every xₖ."""
+    # After a sweep each way, a point's spacing speaks for all the points beyond it.
+    spacing = spacing.copy()
+    for k in range(1, len(x)):
+        spacing[k] = min(spacing[k], spacing[k - 1] + spreading * (x[k] - x[k - 1]))
+    for k in range(len(x) - 1, 0, -1):
+        spacing[k - 1] = min(spacing[k - 1], spacing[k] + spreading * (x[k] - x[k - 1]))
+    columns = [x[0]]
+    for k in range(1, len(x)):
+        pending = [x[k]]  # the offshore ends of the gaps still to be tested, nearest last
+        while pending:
+            middle = (columns[-1] + pending[-1]) / 2
+            inshore = spacing[k - 1] + spreading * (middle - x[k - 1])
+            offshore = spacing[k] + spreading * (x[k] - middle)
+            if pending[-1] - columns[-1] > min(inshore, offshore):
+                pending.append(middle)
+            else:
+                columns.append(pending.pop())
+    return np.array(columns)
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xctw.compute.threads import run_all
+from xctw.compute import progress
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.hindcast.cross_shore import SectionEquation, section_equation
@@ -77,24 +77,28 @@ class HindcastCoast:
         return xr.Variable(self.stack.sizes, own).set_dims(sizes | {self.dim: len(self.y)}).values
 
     def equations(
-        self, levels: BoundaryLevels, viscosity: float, instruments: Array, workers: int | None
+        self, levels: BoundaryLevels, viscosity: float, instruments: Array
     ) -> dict[int, SectionEquation]:
         """Return the equation of each flattened section that can be solved."""
-        stack, wanted, equations = self.stack, np.flatnonzero(self.usable), {}
-
-        def solve(number: int) -> None:
-            k = wanted[number]
-            end = stack.point_count[k]
-            shelf = Shelf(
-                x=stack.x[:end],
-                h=self.h[k, :end],
-                depth=stack.depth,
-                n2=stack.n2[k],
-                drag_x=self.drag.x,
-                drag=self.drag.values[k],
-                f=abs(stack.f[k]),
-            )
-            equations[k] = section_equation(shelf, levels, viscosity, instruments)
-
-        run_all("hindcast", solve, len(wanted), workers, "section")
+        stack, equations = self.stack, {}
+        with progress.bar("hindcast", int(self.usable.sum()), "section") as bar:
+            for k in np.flatnonzero(self.usable).tolist():
+                end = stack.point_count[k]
+                shelf = Shelf(
+                    x=stack.x[:end],
+                    h=self.h[k, :end],
+                    depth=stack.depth,
+                    n2=stack.n2[k],
+                    drag_x=self.drag.x,
+                    drag=self.drag.values[k],
+                    f=abs(stack.f[k]),
+                )
+                if (equation := section_equation(shelf, levels, viscosity, instruments)) is None:
+                    raise ValueError(
+                        f"the section with depths from {shelf.h[0]:g} to {shelf.h[-1]:g} m cannot "
+                        "be solved. Look for extreme values in its h and N2, and for points of x "
+                        "that nearly coincide, or use fewer levels."
+                    )
+                equations[k] = equation
+                bar.update()
         return equations

@@ -44,7 +44,7 @@ class Forcing:
         return np.atleast_2d(self.series[name].isel(entry, missing_dims="ignore").values)
 
     def flags(self, places: Sequence[Hashable]) -> Flags:
-        """Mark where a gap was bridged, in an array that broadcasts along the dimensions ``places``."""
+        """Mark where a gap was bridged, in an array that broadcasts along ``places``."""
         flags = np.zeros((1,) * len(places), dtype=np.int32)
         for had_gap in self.had_gap.values():
             had_gap = had_gap.any([dim for dim in had_gap.dims if dim not in places])

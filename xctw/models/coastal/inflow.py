@@ -168,7 +168,9 @@ def checked_inflow(modes: xr.Dataset, amplitude: xr.DataArray) -> xr.DataArray:
     return amplitude.reindex(mode=modes["mode"].values, fill_value=0.0)
 
 
-def at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.DataArray:
+def at_first_section(
+    first: xr.Dataset, series: xr.DataArray, role: str, owner: str = "the modes"
+) -> xr.DataArray:
     """Return the part of ``series`` that is at the first section, if it is from sections."""
     if "section" not in (*series.coords, *series.dims):
         return series
@@ -177,7 +179,7 @@ def at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.D
     if not section_dims:
         if is_first is not None and not is_first.all():
             raise ValueError(
-                f"{role} is from another section than the modes' first. Start the modes there, or, "
+                f"{role} is from another section than {owner}' first. Start {owner} there, or, "
                 "if that is meant, use .reset_coords(drop=True)."
             )
         return series
@@ -186,7 +188,7 @@ def at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.D
         is_first = series["section"].values == label
     matches = np.flatnonzero(is_first)
     if len(matches) != 1:
-        raise ValueError(f"{role} has sections, but not the modes' first. Select the one to use.")
+        raise ValueError(f"{role} has sections, but not {owner}' first. Select the one to use.")
     return series.isel({section_dims[0]: matches[0]})
 
 

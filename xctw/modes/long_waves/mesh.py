@@ -32,7 +32,7 @@ _SAMPLES = 16
 
 
 @helper
-def _find_corners(x: Array, h: Array, tolerance: float) -> Index:
+def find_corners(x: Array, h: Array, tolerance: float) -> Index:
     """Return the points that outline the bottom to a relative ``tolerance`` (Douglas–Peucker).
 
     A chord is kept if the bottom stays close to it, and is otherwise split at the worst point.
@@ -138,7 +138,7 @@ def place_nodes(
     ``mode_factor`` scales the resolution for higher modes, ``density`` multiplies the elements, and
     the bottom's corners fall on element ends unless they stand out by less than ``tolerance``.
     """
-    corners = _find_corners(x, h, tolerance)
+    corners = find_corners(x, h, tolerance)
     needed = _elements_needed(x, h, corners, profile, f, mode_factor)
     elements = 0
     for side in range(len(needed)):
