@@ -25,6 +25,7 @@ parts:
       - file: mean_currents
       - file: seasons
       - file: scattering
+      - file: hindcast
       - file: array_design
   - caption: Observations
     chapters:

@@ -53,14 +53,17 @@ def test_the_buoy_has_monthly_waves_with_the_wind_in_phase(run):
 
 
 def test_the_south_beach_hindcast_beats_the_local_wind(run):
-    names = run("tide_gauges.md", "series")
+    names = run("tide_gauges.md", "currents")
     for year in ("2018", "2019"):
         gauge, hindcast, wind = (
             names["series"][name].sel(time=year).to_series()
             for name in ("gauge", "hindcast", "local wind")
         )
         assert gauge.count() == 365
-        assert gauge.corr(hindcast) > max(0.7, gauge.corr(wind))
+        assert gauge.corr(hindcast) >= max(0.77, gauge.corr(wind))
+        assert hindcast.std() >= 0.7 * gauge.std()
+        mooring, current = (one.sel(time=year).to_series() for one in names["currents"].values())
+        assert mooring.corr(current) > mooring.corr(wind)
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ def wind_along(coast, count):
 
 
 def test_against_sixteen_modes_with_scattering():
-    sections = simulated("peru").drop_vars(["u", "v"]).load()
+    sections = simulated("peru", "shore").drop_vars(["u", "v"]).load()
     wind, first = sections.wind_stress, sections.isel(section=0)
     amplitude = sections.isel(section=[0]).ctw.project(sections.isel(section=[0]).ctw.modes(16))
     modal, whole = best_times(

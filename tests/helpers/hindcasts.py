@@ -30,9 +30,10 @@ def random_coast(seed, count=6):
 
 
 @cache
-def simulated(name):
+def simulated(name, follow):
     """The sections of a shipped ROMS run, with its sea level at the coast as ``truth``."""
-    sections = xctw.tutorial.open_dataset(f"{name}_roms").ctw.sections(lat=STRETCHES[name])
+    run = xctw.tutorial.open_dataset(f"{name}_roms")
+    sections = run.ctw.sections(lat=STRETCHES[name], follow=follow)
     for field in ("wind_stress", "sea_level"):
         sections[field] = (sections[field] - sections[field].mean("time")).compute()
     return sections.assign(truth=sections.sea_level.isel(x=0, drop=True))

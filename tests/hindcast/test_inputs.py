@@ -20,7 +20,7 @@ SHELF = along(case("C"), [0, 100, 250])
 
 @pytest.fixture(scope="module")
 def peru():
-    return simulated("peru").isel(section=slice(4, 10)).drop_vars(["u", "v"]).load()
+    return simulated("peru", "shore").isel(section=slice(4, 10)).drop_vars(["u", "v"]).load()
 
 
 def same(one, other, **tolerance):
@@ -245,6 +245,7 @@ def test_bad_sections_and_pressures_are_named(peru):
     first = peru.isel(section=0)
     for message, inflow in {
         "another section than the sections' first": peru.isel(section=1),
+        "dimension time": first.isel(time=0),
         "reach the coast": first.isel(x=slice(1, None)),
         "whole wall and slope": first.isel(x=slice(3)),
         "Keep levels 0 and": first.isel(level=slice(-1)),

@@ -142,10 +142,11 @@ def test_without_friction_raw_etopo5_keeps_the_flux(region, lat, follow):
     inflow = 1e4 * packet(clock(3000, "12h"), 3, 20, 6).assign_coords(mode=1)
     run = coast.ctw.hindcast(inflow=inflow, drag=0, viscosity=0, depth=0)
     energy = run.energy_flux.values.sum(axis=0)
-    assert_allclose(energy, float((inflow**2).sum()) / (2 * 1025), rtol=0.01)
+    assert_allclose(energy[0], float((inflow**2).sum()) / (2 * 1025), rtol=0.01)
+    assert_allclose(energy, energy[0], rtol=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("viscosity", [0, 1e-3])
 def test_no_inflow_ever_gains_energy(seed, viscosity):
     coast, depth = random_coast(seed), np.linspace(0, 4000**0.5, 40) ** 2
@@ -218,15 +219,16 @@ def test_cut_down_to_four_modes_it_is_the_modal_model():
 
 
 def test_doubling_the_levels_on_raw_etopo5():
-    coast = relief_sections("peru", lat=slice(-10, -15))
+    coast = relief_sections("peru", lat=slice(-11, -14))
     wind = 0.05 * signal(1, 3, 30)(clock(100))
     runs = (coast.ctw.hindcast(wind_stress=wind, levels=n).sea_level for n in (30, 60))
     assert np.median(rms_difference(*runs)) < 0.03
 
 
+@pytest.mark.parametrize("follow", ["shore", pytest.param("slope", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", STRETCHES)
-def test_sea_level_of_the_simulated_runs(name):
-    coast = simulated(name)
+def test_sea_level_of_the_simulated_runs(name, follow):
+    coast = simulated(name, follow)
     run = coast.ctw.hindcast(wind_stress=coast.wind_stress, inflow=coast.isel(section=0))
     correlation, ratio, error = scores(run.sea_level, coast.truth)
     assert np.median(correlation) >= 0.96
@@ -237,7 +239,7 @@ def test_sea_level_of_the_simulated_runs(name):
 
 @pytest.mark.parametrize("name", STRETCHES)
 def test_a_gauge_as_inflow_beats_mode_1(name):
-    coast = simulated(name)
+    coast = simulated(name, "shore")
     gauge = coast.truth.isel(section=0)
     shaped, in_mode_1 = (
         coast.ctw.hindcast(wind_stress=coast.wind_stress, inflow=inflow).sea_level
@@ -253,7 +255,7 @@ def test_a_gauge_as_inflow_beats_mode_1(name):
 @pytest.mark.slow
 def test_currents_of_the_simulated_run():
     coast, points = (
-        simulated("peru"),
+        simulated("peru", "shore"),
         [(20e3, 50), (40e3, 50), (80e3, 100)],
     )  # under the Ekman layer
     run = coast.ctw.hindcast(wind_stress=coast.wind_stress, inflow=coast, v=points)

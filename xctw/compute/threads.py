@@ -1,4 +1,4 @@
-"""Serial kernels on all cores."""
+"""Serial kernels on all cores, and small linear algebra that stays on one."""
 
 import os
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+from scipy.linalg import lapack
 
 from xctw.compute import progress
 from xctw.conventions.constants import Array
@@ -55,3 +56,11 @@ def serial_product(tall: Array, small: Array) -> Array:
     for start in range(0, len(tall), rows):
         np.matmul(tall[start : start + rows], small, out=product[start : start + rows])
     return product
+
+
+def serial_eigh(matrix: Array) -> tuple[Array, Array]:
+    """Return what ``np.linalg.eigh`` does, by the QR method, which does not wake those threads."""
+    values, vectors, failed = lapack.dsyev(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge.")
+    return values, vectors

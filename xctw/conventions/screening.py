@@ -28,7 +28,8 @@ def check_fill_values(name: object, values: Array, limit: float, unit: str) -> N
     known = np.isfinite(values)
     if not (np.fmax.reduce(values, 0) - np.fmin.reduce(values, 0) > limit).any():
         return
-    away = np.abs(values - np.ma.median(np.ma.masked_array(values, ~known), axis=0).filled(0))
+    median = np.ma.median(np.ma.masked_array(values, ~known), axis=0)
+    away = np.abs(values - np.ma.filled(median, 0))  # the median of one series is a plain number
     if (worst := np.nanmax(away)) > limit:
         raise ValueError(
             f"{name} has the value {values.flat[np.nanargmax(away)]:.6g} {unit}, which is "

@@ -39,14 +39,15 @@ The method
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import svd
 
 from xctw.compute import banded
-from xctw.compute.threads import serial_product
+from xctw.compute.threads import serial_eigh, serial_product
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.hindcast import currents, damping
 from xctw.hindcast.fields import ModeFields
 from xctw.hindcast.levels import BoundaryLevels
-from xctw.hindcast.triangles import Cells, Shelf, Triangles, mean_between
+from xctw.hindcast.triangles import MeshCells, Shelf, Triangles, mean_between
 
 # N² is at least this many times f². Weaker water is as good as mixed, and rounding would swamp K.
 _LEAST_N2 = 1e-2
@@ -75,7 +76,7 @@ def section_equation(
     f = shelf.f
     shelf = shelf._replace(n2=shelf.n2.clip(_LEAST_N2 * f**2))
     mesh = Triangles.of(shelf, levels.depth)
-    cells = Cells.of(mesh)
+    cells = MeshCells.of(mesh)
 
     # 1. The matrix K.
     decay, vertical_modes, projection = _offshore_modes(shelf, levels.depth)
@@ -89,7 +90,7 @@ def section_equation(
     response = banded.solve(bands, unit_loads)
 
     # 3. The modes, with (1/f) ∮ F² dz = 1.
-    speed, modes = np.linalg.eigh(np.nan_to_num(f * integrals @ response[boundary]))
+    speed, modes = serial_eigh(np.nan_to_num(f * integrals @ response[boundary]))
     if speed[0] <= 0:
         return None
     speed, modes = speed[::-1], modes[:, ::-1]
@@ -130,11 +131,11 @@ def _offshore_modes(shelf: Shelf, levels: Array) -> tuple[Array, Array, Array]:
     # layer. The singular values of D keep the external mode's tiny κ, which DᵀD would round away.
     steps = np.diff(np.eye(len(levels)), axis=0, prepend=0)
     steps /= np.sqrt(np.append(GRAVITY, buoyancy_steps))[:, None]
-    _, slowness, scaled_modes = np.linalg.svd(steps / root_dz)
+    _, slowness, scaled_modes = svd(steps / root_dz, lapack_driver="gesvd")
     return shelf.f * slowness, (scaled_modes / root_dz).T, scaled_modes * root_dz
 
 
-def _stiffness(shelf: Shelf, mesh: Triangles, cells: Cells, offshore: Array) -> Array:
+def _stiffness(shelf: Shelf, mesh: Triangles, cells: MeshCells, offshore: Array) -> Array:
     """Return K in the form of `banded`, with the matrix ``offshore`` on the last column."""
     last = mesh.node[-1]
     bands = banded.zeros(last[-1] + 1, len(last) + 1)

@@ -15,12 +15,13 @@ drag's is not: on a stratified slope D and Fₓ can differ in sign. `dissipative
 import numpy as np
 
 from xctw.compute import banded
+from xctw.compute.threads import serial_eigh
 from xctw.conventions.constants import Array
 from xctw.hindcast.fields import ModeFields
-from xctw.hindcast.triangles import Cells, mean_between
+from xctw.hindcast.triangles import MeshCells, mean_between
 
 
-def matrix(fields: ModeFields, cells: Cells, viscosity: float) -> Array:
+def matrix(fields: ModeFields, cells: MeshCells, viscosity: float) -> Array:
     """Return Rₙₘ in 1/m, where mode n is the one that is acted on."""
     shelf, mesh = fields.shelf, fields.mesh
 
@@ -58,5 +59,5 @@ def dissipative(damping: Array, speed: Array) -> Array:
     few kilometres anyway, and the fast ones keep their own.
     """
     weight = np.outer(speed, speed)
-    rates, patterns = np.linalg.eigh(weight * (damping + damping.T) / 2)
+    rates, patterns = serial_eigh(weight * (damping + damping.T) / 2)
     return damping - (patterns * rates.clip(max=0)) @ patterns.T / weight

@@ -34,7 +34,7 @@ from xctw.hindcast.levels import BoundaryLevels, interpolation_matrix
 from xctw.models.coastal.inflow import at_first_section, checked_inflow, checked_sea_level
 from xctw.modes.inputs import MOST_MODES
 from xctw.modes.long_waves.modes import modes
-from xctw.reading.series import read_with_time, with_plain_places
+from xctw.reading.series import read_with_time, with_plain_places, with_time
 
 #: The dimension of an inflow that holds ∮ p Eₖ dz, or the one row of a sea level.
 ROW = "inflow_row"
@@ -122,7 +122,7 @@ def _from_amplitudes(
         )
     own_modes = modes(first, int(numbers.max()))
     amplitude = checked_inflow(own_modes, amplitude)
-    each_mode = _projected(_on_wall_and_bottom(own_modes["pressure"]), levels)
+    each_mode = _projected(_on_wall_and_bottom(own_modes["pressure"]), levels, extend=False)
     try:
         return xr.dot(*xr.align(each_mode, amplitude, join="exact"), dim="mode")
     except ValueError as error:
@@ -136,7 +136,7 @@ def _from_pressure(
     first: xr.Dataset, pressure: xr.DataArray, levels: BoundaryLevels, notes: list[str]
 ) -> xr.DataArray:
     """Return ∮ p Eₖ dz, from p on a section's (x, level) or on the depths of its boundary."""
-    pressure = pressure.rename("inflow")
+    pressure = with_time(pressure, "inflow").rename("inflow")
     if "depth" in pressure.dims and "depth" in pressure.coords and "x" not in pressure.dims:
         depth = si_values(pressure["depth"], "length")
         along = pressure.drop_vars("depth").rename(depth="point").isel(point=np.argsort(depth))
@@ -163,7 +163,7 @@ def _from_pressure(
             "mean over time."
         )
     _check_covers_boundary(first, boundary.depth)
-    return _projected(_Boundary(values, boundary.depth), levels)
+    return _projected(_Boundary(values, boundary.depth), levels, extend=True)
 
 
 def _check_covers_boundary(first: xr.Dataset, depth: xr.Variable) -> None:
@@ -198,14 +198,18 @@ def _on_wall_and_bottom(pressure: xr.DataArray) -> _Boundary:
     return _Boundary(xr.DataArray(values, coords, name="inflow"), outline(depth))
 
 
-def _projected(boundary: _Boundary, levels: BoundaryLevels) -> xr.DataArray:
-    """Return ∮ p Eₖ dz on ``ROW``."""
+def _projected(boundary: _Boundary, levels: BoundaryLevels, *, extend: bool) -> xr.DataArray:
+    """Return ∮ p Eₖ dz on ``ROW``.
+
+    The levels may go deeper than the pressure does. There it keeps its last value if ``extend``.
+    Otherwise it is zero, so that a mode brings in its own energy flux and no more.
+    """
 
     def project(pressure: Array, depth: Array) -> Array:
         present = np.isfinite(depth)  # a section may end before its x does
         if not present.any():
             return np.full((len(pressure), len(levels.depth)), np.nan)
-        weights = levels.integrals(np.maximum.accumulate(depth[present]))
+        weights = levels.integrals(np.maximum.accumulate(depth[present]), extend=extend)
         used = weights.any(axis=0)  # a NaN counts only where it has weight
         pressure = pressure[:, present][:, used]
         if (lacking := np.isnan(pressure).all(axis=0)).any():

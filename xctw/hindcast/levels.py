@@ -39,17 +39,19 @@ class BoundaryLevels:
         """Return Eₖ at each ``depth``, as (depth, k)."""
         return interpolation_matrix(self.depth, depth) @ self.functions
 
-    def integrals(self, path: Array) -> Array:
+    def integrals(self, path: Array, *, extend: bool = False) -> Array:
         """Return the matrix (k, point) that turns a pressure at some points into ∮ Eₖ p dz.
 
         The points run down the wall and out along the bottom, at the depths ``path``, and p is
         linear between them. A depth may repeat, as at the two ends of a terrace, which adds nothing
-        to the integral. Above the first point and below the last, p keeps its value.
+        to the integral. Above the first point p keeps its value, and so it does below the last
+        if ``extend``.
         """
         # Add a point wherever the path crosses a level, so that Eₖ too is linear between points.
         depth = np.concatenate([path, self.depth])
         order = np.argsort(depth, kind="stable")
-        order = order[depth[order] <= self.depth[-1]]
+        end = self.depth[-1] if extend else min(path[-1], self.depth[-1])
+        order = order[depth[order] <= end]
         weights = np.zeros((len(depth), len(self.depth)))
         weights[order] = _integrals_with_hats(depth[order], self.at(depth[order]))
         # The pressure at an added point comes from the path's own points on either side.

@@ -92,7 +92,7 @@ class Triangles:
         )
 
 
-class Cells(NamedTuple):
+class MeshCells(NamedTuple):
     """The cells that hold water. Each pair is for the triangles ABC and BCD, in that order."""
 
     width: Array
@@ -102,7 +102,7 @@ class Cells(NamedTuple):
     d_dz: tuple[Difference, Difference]  # downward
 
     @classmethod
-    def of(cls, mesh: Triangles) -> "Cells":
+    def of(cls, mesh: Triangles) -> "MeshCells":
         """Return the cells of a mesh."""
         layers = np.diff(mesh.depth, axis=1)
         column, level = np.nonzero(layers[1:] > 0)

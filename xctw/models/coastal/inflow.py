@@ -65,7 +65,10 @@ def inflow(
         longitudes west of the coast: each is delayed by its own travel time, along the equator and
         then to the first section, and they are averaged.
     mode : int, optional
-        The mode that carries a sea level without modes of its own. By default the first.
+        The mode that carries a sea level without modes of its own. By default the first. That
+        overshoots where the wind has been at work, as part of a gauge's signal is then in slow
+        modes that soon die: on the two simulated runs, the sea level downstream is up to 1.9 times
+        the truth. ``hindcast`` takes the sea level itself, and gives 0.85 to 1.15 times.
     lag : str, timedelta or a list of them, optional
         The delay, or one for each mode. It replaces the travel times of Kelvin waves.
 

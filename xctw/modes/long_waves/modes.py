@@ -99,6 +99,7 @@ def modes(
     Dataset.ctw.project : Find the modes' amplitudes in a model's pressure.
     Dataset.ctw.invert : Find the modes' amplitudes from moorings.
     Dataset.ctw.propagate : Predict the modes' amplitudes from the wind.
+    Dataset.ctw.hindcast : Predict sea level from the wind, with no modes left out.
     Dataset.ctw.dispersion : Waves of finite frequency, and waves in a mean current.
 
     References
