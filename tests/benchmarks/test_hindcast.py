@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -25,16 +26,32 @@ def wind_along(coast, count):
     return (0.03 * signal(0)(clock(count, "6h")) * np.cos(coast.y / 1e6)).drop_attrs()
 
 
-def test_against_sixteen_modes_with_scattering():
+def in_a_fresh_process(function):
+    """Return the numbers that a function of this file returns, and keep its memory out of ours."""
+    folders = [str(Path(__file__).parent), str(Path(__file__).parents[1] / "helpers")]
+    script = (
+        f"import sys; sys.path[:0] = {folders}; import test_hindcast; "
+        f"print(*test_hindcast.{function.__name__}())"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert not done.returncode, done.stderr
+    return map(float, done.stdout.split())
+
+
+def times_on_the_peru_run():
     sections = simulated("peru", "shore").drop_vars(["u", "v"]).load()
     wind, first = sections.wind_stress, sections.isel(section=0)
     amplitude = sections.isel(section=[0]).ctw.project(sections.isel(section=[0]).ctw.modes(16))
-    modal, whole = best_times(
+    return best_times(
         lambda: sections.ctw.modes(16).ctw.propagate(
             wind_stress=wind, inflow=amplitude.amplitude, scattering=True
         ),
         lambda: sections.ctw.hindcast(wind_stress=wind, inflow=first),
     )
+
+
+def test_against_sixteen_modes_with_scattering():
+    modal, whole = in_a_fresh_process(times_on_the_peru_run)
     print(f"\nPeru: {whole:.2f} s against {modal:.2f} s, or {modal / whole:.1f} times as fast")
     assert modal > 10 * whole
 
@@ -56,22 +73,19 @@ def test_the_cost_is_linear_in_the_coast_and_the_record():
     assert four_times < 2.4 * twice < 2.4**2 * base
 
 
+def nine_years():
+    coast = long_coast()
+    wind, start = wind_along(coast, RECORD), time.perf_counter()
+    run = coast.ctw.hindcast(wind_stress=wind)
+    seconds = time.perf_counter() - start
+    assert np.isfinite(run.sea_level).all()
+    assert coast.y[-1] > 4990e3
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
+    return seconds, peak, run.sizes["section"], run.sizes["depth"]
+
+
 def test_nine_years_along_5000_km_fit_in_memory():
-    script = f"""
-import sys, time
-sys.path[:0] = {[str(Path(__file__).parent), str(Path(__file__).parents[1] / "helpers")]}
-from test_hindcast import RECORD, long_coast, np, wind_along
-coast = long_coast()
-wind, start = wind_along(coast, RECORD), time.perf_counter()
-run = coast.ctw.hindcast(wind_stress=wind)
-seconds = time.perf_counter() - start
-assert np.isfinite(run.sea_level).all() and coast.y[-1] > 4990e3
-peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
-print(seconds, 1024 * int(peak), run.sizes["section"], run.sizes["depth"])
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    )
-    seconds, peak, sections, depths = map(float, done.stdout.split())
-    print(f"\n{sections:.0f} sections, {depths:.0f} depths: {seconds:.0f} s in {peak / 1e9:.2f} GB")
+    seconds, peak, sections, depths = in_a_fresh_process(nine_years)
+    print(f"\n{sections:.0f} sections, {depths:.0f} depths: {seconds:.0f} s, {peak / 1e9:.2f} GB")
     assert peak < 1.5e9
