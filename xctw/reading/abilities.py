@@ -26,7 +26,7 @@ Verdicts = Iterator[tuple[str, bool, str]]
 _SEARCHED_CELLS = 2_000_000
 _AS_HYDROGRAPHY = "it can give N2 to the sections of a bathymetry"
 _NEXT_STEPS = {
-    "sections": "modes, dispersion, dynamic_modes, locate",
+    "sections": "modes, hindcast, dispersion, dynamic_modes, locate",
     "modes": "propagate, scattering, design_array",
     "amplitudes": "reconstruct",
     "moorings": "invert",

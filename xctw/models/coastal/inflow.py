@@ -65,7 +65,10 @@ def inflow(
         longitudes west of the coast: each is delayed by its own travel time, along the equator and
         then to the first section, and they are averaged.
     mode : int, optional
-        The mode that carries a sea level without modes of its own. By default the first.
+        The mode that carries a sea level without modes of its own. By default the first. That
+        overshoots where the wind has been at work, as part of a gauge's signal is then in slow
+        modes that soon die: on the two simulated runs, the sea level downstream is up to 1.9 times
+        the truth. ``hindcast`` takes the sea level itself, and gives 0.85 to 1.15 times.
     lag : str, timedelta or a list of them, optional
         The delay, or one for each mode. It replaces the travel times of Kelvin waves.
 
@@ -95,7 +98,7 @@ def inflow(
     if unit_sea_level.isnull().all():
         raise ValueError("the first section has no modes: its flag says why. Drop it.")
     notes: list[str] = []
-    sea_level = _checked_sea_level(first, waves, lag is not None, notes)
+    sea_level = checked_sea_level(first, waves, lag is not None, notes)
     sea_level = _on_known_modes(sea_level, first, mode)
 
     # ηₙ(t − lagₙ). A Dataset holds Kelvin waves, whose longitudes are averaged once delayed.
@@ -125,7 +128,7 @@ def inflow(
     return xr.DataArray(result, coords, name="amplitude")
 
 
-def _checked_sea_level(
+def checked_sea_level(
     first: xr.Dataset, waves: xr.DataArray | xr.Dataset, has_lag: bool, notes: list[str]
 ) -> xr.DataArray:
     """Return the sea level of ``waves`` in metres, checked."""
@@ -143,7 +146,7 @@ def _checked_sea_level(
                 "coast. Pass their whole Dataset, or lag=."
             )
         if not has_lag or "section" in sea_level.dims:
-            sea_level = _at_first_section(first, sea_level, role)
+            sea_level = at_first_section(first, sea_level, role)
     sea_level = to_si(sea_level.rename(role), "length").compute()
     check_fill_values(role, sea_level.transpose("time", ...).values, WILDEST["length"], "m")
     if (datum := float(abs(sea_level.mean("time")).max())) > _DATUM:
@@ -157,7 +160,7 @@ def checked_inflow(modes: xr.Dataset, amplitude: xr.DataArray) -> xr.DataArray:
     if measures(amplitude, "length"):
         raise ValueError("inflow is a sea level. Make amplitudes of it with modes.ctw.inflow().")
     first = first_section(modes)
-    amplitude = _at_first_section(first, to_si(amplitude.rename("inflow"), "amplitude"), "inflow")
+    amplitude = at_first_section(first, to_si(amplitude.rename("inflow"), "amplitude"), "inflow")
     if "mode" not in amplitude.coords:
         if amplitude.sizes.get("mode", 1) != modes.sizes["mode"]:
             raise ValueError("inflow must say which modes it holds, as in .assign_coords(mode=1).")
@@ -168,7 +171,9 @@ def checked_inflow(modes: xr.Dataset, amplitude: xr.DataArray) -> xr.DataArray:
     return amplitude.reindex(mode=modes["mode"].values, fill_value=0.0)
 
 
-def _at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.DataArray:
+def at_first_section(
+    first: xr.Dataset, series: xr.DataArray, role: str, owner: str = "the modes"
+) -> xr.DataArray:
     """Return the part of ``series`` that is at the first section, if it is from sections."""
     if "section" not in (*series.coords, *series.dims):
         return series
@@ -177,7 +182,7 @@ def _at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.
     if not section_dims:
         if is_first is not None and not is_first.all():
             raise ValueError(
-                f"{role} is from another section than the modes' first. Start the modes there, or, "
+                f"{role} is from another section than {owner}' first. Start {owner} there, or, "
                 "if that is meant, use .reset_coords(drop=True)."
             )
         return series
@@ -186,7 +191,7 @@ def _at_first_section(first: xr.Dataset, series: xr.DataArray, role: str) -> xr.
         is_first = series["section"].values == label
     matches = np.flatnonzero(is_first)
     if len(matches) != 1:
-        raise ValueError(f"{role} has sections, but not the modes' first. Select the one to use.")
+        raise ValueError(f"{role} has sections, but not {owner}' first. Select the one to use.")
     return series.isel({section_dims[0]: matches[0]})
 
 
