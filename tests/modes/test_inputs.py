@@ -175,5 +175,5 @@ def test_progress_shows_on_long_work_only(capsys, monkeypatch):
     case("A").ctw.modes()
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    case("A").ctw.modes()
+    case("A").expand_dims(copy=2).ctw.modes()
     assert "modes" in capsys.readouterr().err

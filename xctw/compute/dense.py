@@ -68,13 +68,13 @@ def cholesky_rows(a: Array, pivots: int) -> bool:
         if i >= pivots:
             continue
         # Factorise the diagonal block. The r are the reciprocals of U's diagonal.
-        r0 = 1 / math.sqrt(a[i, i])
+        r0 = 1 / np.sqrt(a[i, i])
         u01, u02, u03 = a[i, i + 1] * r0, a[i, i + 2] * r0, a[i, i + 3] * r0
-        r1 = 1 / math.sqrt(a[i + 1, i + 1] - u01 * u01)
+        r1 = 1 / np.sqrt(a[i + 1, i + 1] - u01 * u01)
         u12, u13 = (a[i + 1, i + 2] - u01 * u02) * r1, (a[i + 1, i + 3] - u01 * u03) * r1
-        r2 = 1 / math.sqrt(a[i + 2, i + 2] - u02 * u02 - u12 * u12)
+        r2 = 1 / np.sqrt(a[i + 2, i + 2] - u02 * u02 - u12 * u12)
         u23 = (a[i + 2, i + 3] - u02 * u03 - u12 * u13) * r2
-        r3 = 1 / math.sqrt(a[i + 3, i + 3] - u03 * u03 - u13 * u13 - u23 * u23)
+        r3 = 1 / np.sqrt(a[i + 3, i + 3] - u03 * u03 - u13 * u13 - u23 * u23)
         if not r0 + r1 + r2 + r3 < math.inf:  # a pivot was negative, zero or NaN
             return False
         # Solve with that block for the rest of the four rows. The identity, put in the block's

@@ -1,17 +1,22 @@
 """How numerical loops are compiled with Numba, so that all share the same options.
 
 A `kernel` is called from Python. A `helper`, a `helper_without_refcounts` or an `inlined` function
-is called from a kernel.
+is called from a kernel. Call kernels through `threads`, so that Ctrl-C can stop them.
+
+With ``NUMBA_DISABLE_JIT=1`` all of them run as plain Python, for a debugger to step through.
 """
 
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba import extending
+from numba.core import event
 from numba.extending import register_jitable
+
+from xctw.compute import interrupts, progress
+from xctw.compute.cache import cache_for
 
 Function = TypeVar("Function", bound=Callable)
 
@@ -26,23 +31,12 @@ _OPTIONS = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile a serial kernel that releases the GIL, and cache it wherever that is possible.
-
-    Numba tries the package's folder and then the user's cache. If neither can be written, a
-    private folder among the temporary files serves.
-    """
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:
-        pass
-    previous = numba.config.CACHE_DIR
-    try:
-        numba.config.CACHE_DIR = str(_private_folder())
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except (OSError, RuntimeError):
-        return numba.njit(function, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = previous
+    """Compile a serial kernel that releases the GIL, and cache it wherever that is possible."""
+    if numba.config.DISABLE_JIT:  # compiled code makes NaN and infinity without a warning
+        return np.errstate(all="ignore")(function)
+    dispatcher = numba.njit(function, **_OPTIONS)
+    dispatcher._cache = cache_for(function)  # where cache=True would put Numba's own
+    return dispatcher
 
 
 def helper(function: Function) -> Function:
@@ -63,13 +57,23 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, inline="always", **_OPTIONS)
 
 
-def _private_folder() -> Path:
-    """Return a temporary folder that only this user can write to, or raise an OSError."""
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = Path(tempfile.gettempdir()) / f"xctw-numba-{user}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    # The cache holds code, so one that somebody else could have written must not be loaded.
-    if os.name == "posix" and (status.st_uid != user or status.st_mode & 0o077):
-        raise PermissionError(f"{folder} is not private")
-    return folder
+def intrinsic(twin: Callable) -> Callable[[Callable], Any]:
+    """Mark a function that writes LLVM code, and give the ``twin`` that does the same in Python."""
+    return lambda writer: twin if numba.config.DISABLE_JIT else extending.intrinsic(writer)
+
+
+class _CompilerWatch(event.Listener):
+    """Counts compilations for the progress bars, and begins none for a call that was given up."""
+
+    def on_start(self, _: Any) -> None:
+        counts = progress.compilations
+        if counts.begun == counts.ended:  # to stop one within another would upset Numba
+            interrupts.stop_if_asked()
+        counts.begun += 1
+
+    def on_end(self, _: Any) -> None:
+        counts = progress.compilations
+        counts.ended = min(counts.ended + 1, counts.begun)  # Numba also ends one that was stopped
+
+
+event.register("numba:compile", _CompilerWatch())

@@ -7,16 +7,18 @@ nothing checks its bounds.
 
 These are Numba intrinsics, which only compiled code can call, and without the first argument. Each
 is given the types of its arguments, and returns a signature and a function that writes LLVM code.
+When Numba is turned off, their twins run instead, and a row is a view.
 """
 
 from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from xctw.compute.jit import intrinsic
 
 
-@intrinsic
+@intrinsic(twin=lambda array, index: array[index])
 def row(typing_context: Any, array: Any, index: Any) -> Any:
     """Return a pointer to ``array[index]``, where the tuple ``index`` leaves out the last axis."""
 
@@ -30,7 +32,7 @@ def row(typing_context: Any, array: Any, index: Any) -> Any:
     return None  # Numba then reports that the types do not fit
 
 
-@intrinsic
+@intrinsic(twin=lambda pointer: pointer[1:])
 def eastward(typing_context: Any, pointer: Any) -> Any:
     """Return a row moved by one place, whose entry ``i`` is the entry ``i + 1``."""
 
@@ -40,7 +42,7 @@ def eastward(typing_context: Any, pointer: Any) -> Any:
     return pointer(pointer), codegen
 
 
-@intrinsic
+@intrinsic(twin=lambda: None)
 def no_overlap(typing_context: Any) -> Any:
     """Promise that what the calling function writes to is reached through one argument only."""
 

@@ -7,15 +7,20 @@ begin to pay only beyond that. So ``y += s * x`` is written out as
         store(y, j, multiply_add(load(y, j), s, load(x, j)))
 
 LLVM turns these operations into whatever vector instructions the processor has. A float may stand
-for a quad of four equal numbers. Indices are not checked, and must not be negative.
+for a quad of four equal numbers. Indices are not checked, and must not be negative. Each
+operation has a twin in NumPy, which runs when Numba is turned off.
 """
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from xctw.compute.jit import intrinsic
+from xctw.conventions.constants import Array
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _ZEROS = ir.Constant(_VECTOR, [0.0] * 4)
@@ -44,6 +49,12 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, array_type, array, index, wraparound=False)
 
 
+def _view(array: Array, index: int | tuple[int, ...]) -> Array:
+    """Return the four numbers from ``array[index]`` on, which may run into the next row."""
+    start = np.ravel_multi_index(index if isinstance(index, tuple) else (index,), array.shape)
+    return array.reshape(-1)[start : start + 4]
+
+
 def _is_contiguous(array: Any) -> bool:
     return bool(array.layout == "C" and array.dtype == types.float64)
 
@@ -58,7 +69,7 @@ def _spread(builder: Any, value: Any) -> Any:
     return quad
 
 
-@intrinsic
+@intrinsic(twin=lambda array, index: array[index])
 def load_scalar(typing_context: Any, array: Any, index: Any) -> Any:
     """``load_scalar(a, (i, j))`` is ``a[i, j]``, without the test for a negative index."""
 
@@ -68,7 +79,7 @@ def load_scalar(typing_context: Any, array: Any, index: Any) -> Any:
     return (types.float64(array, index), generate) if _is_contiguous(array) else None
 
 
-@intrinsic
+@intrinsic(twin=lambda array, index: _view(array, index).copy())
 def load(typing_context: Any, array: Any, index: Any) -> Any:
     """``load(a, (i, j))`` is ``a[i, j : j + 4]``."""
 
@@ -79,7 +90,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
     return (_QUAD(array, index), generate) if _is_contiguous(array) else None
 
 
-@intrinsic
+@intrinsic(twin=lambda array, index, quad: np.copyto(_view(array, index), quad))
 def store(typing_context: Any, array: Any, index: Any, quad: Any) -> Any:
     """``store(a, (i, j), q)`` is ``a[i, j : j + 4] = q``."""
 
@@ -92,7 +103,7 @@ def store(typing_context: Any, array: Any, index: Any, quad: Any) -> Any:
     return (types.none(array, index, quad), generate) if _is_contiguous(array) else None
 
 
-@intrinsic
+@intrinsic(twin=lambda: np.zeros(4))
 def zero_quad(typing_context: Any) -> Any:
     """``zero_quad()`` is four zeros, with which to start a sum."""
 
@@ -102,7 +113,7 @@ def zero_quad(typing_context: Any) -> Any:
     return _QUAD(), generate
 
 
-@intrinsic
+@intrinsic(twin=lambda a, b: np.zeros(4) + a + b)
 def add(typing_context: Any, a: Any, b: Any) -> Any:
     """``add(a, b)`` is the quad ``a + b``."""
 
@@ -113,7 +124,7 @@ def add(typing_context: Any, a: Any, b: Any) -> Any:
     return _QUAD(a, b), generate
 
 
-@intrinsic
+@intrinsic(twin=lambda a, b: np.zeros(4) + a * b)
 def product(typing_context: Any, a: Any, b: Any) -> Any:
     """``product(a, b)`` is the quad ``a * b``."""
 
@@ -125,7 +136,7 @@ def product(typing_context: Any, a: Any, b: Any) -> Any:
     return _QUAD(a, b), generate
 
 
-@intrinsic
+@intrinsic(twin=lambda start, a, b: np.zeros(4) + start + a * b)
 def multiply_add(typing_context: Any, start: Any, a: Any, b: Any) -> Any:
     """``multiply_add(s, a, b)`` is the quad ``s + a * b``."""
 
@@ -136,7 +147,7 @@ def multiply_add(typing_context: Any, start: Any, a: Any, b: Any) -> Any:
     return _QUAD(start, a, b), generate
 
 
-@intrinsic
+@intrinsic(twin=lambda quad: (quad[0] + quad[2]) + (quad[1] + quad[3]))
 def sum_of_four(typing_context: Any, quad: Any) -> Any:
     """``sum_of_four(q)`` is ``q[0] + q[1] + q[2] + q[3]``."""
 

@@ -24,6 +24,7 @@ import numpy as np
 import xarray as xr
 
 from xctw.compute import progress
+from xctw.compute.threads import run_one
 from xctw.conventions.clock import Span
 from xctw.conventions.constants import Array, coriolis
 from xctw.conventions.flags import warn_notes
@@ -142,7 +143,10 @@ def layer_channel(
     steppers = _layers_at_rest(grid, rest, drag, viscosity, linear)
     anomaly_at = _anomaly_in_cells(pressure, seconds)
     timeline = Timeline(single_time(clock.stamps[0]), 0.0)
-    records, stopped = _run(steppers, plan, timeline, anomaly_at, montgomery, heights)
+    # Each step is too short to be worth handing to another thread, so the whole run is.
+    records, stopped = run_one(
+        "layer_channel", lambda: _run(steppers, plan, timeline, anomaly_at, montgomery, heights)
+    )
 
     if stopped:
         warnings.warn(f"layer_channel(): {stopped}", RuntimeWarning, stacklevel=2)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xctw.compute.threads import worker_count
+from xctw.compute.interrupts import stop_if_asked
+from xctw.compute.threads import run_one, worker_count
 from xctw.conventions.constants import Array
 from xctw.models.c_grid.grid import POINTS, CGrid, aligned_zeros
 from xctw.models.c_grid.sadourny import (
@@ -62,20 +63,34 @@ class Stepper:
         self.forcing = LayerForcing(stress=zeros, sponge=zeros, potential=zeros)
         self._bands = _split_into_bands(grid, grid.padded(*levels), workers)
         #: The most steps that `step` takes at once.
-        self.most_steps = _MARGIN
-        if len(self._bands) == 1:
-            self.most_steps = max(int(_MOST_WORK / grid.wet.size), _MARGIN)
-        # The calling thread steps the first band itself.
+        self.most_steps = _MARGIN * max(int(_MOST_WORK / (_MARGIN * grid.wet.size)), 1)
+        # The thread that leads the others steps the first band itself.
         self._pool = ThreadPoolExecutor(max(len(self._bands) - 1, 1))
 
     def __enter__(self) -> "Stepper":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown()
+        self._pool.shutdown(wait=False)  # after Ctrl-C, a thread may still be compiling
 
     def step(self, steps: int, stress_age: float, two_dt: float, asselin: float) -> ThinCell | None:
         """Take up to `most_steps` steps. The arguments are those of `sadourny.advance`."""
+        at_once = steps if len(self._bands) == 1 else _MARGIN
+
+        def lead() -> ThinCell | None:
+            for done in range(0, steps, at_once):
+                stop_if_asked()
+                count = min(at_once, steps - done)
+                if thin := self._step_bands(count, stress_age + done, two_dt, asselin):
+                    return thin._replace(step=done + thin.step)
+            return None
+
+        return run_one("shallow_water", lead)
+
+    def _step_bands(
+        self, steps: int, stress_age: float, two_dt: float, asselin: float
+    ) -> ThinCell | None:
+        """Step all bands at the same time, and then exchange their margins."""
 
         def advance_band(band: _Band) -> tuple[int, int, int]:
             return advance(

@@ -52,9 +52,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xctw.compute.interrupts import stop_flag
 from xctw.compute.jit import helper, kernel
 from xctw.compute.threads import run_all
-from xctw.conventions.constants import Array, Index
+from xctw.conventions.constants import Array, Index, Mask
 
 # The number of samples in the Lagrange interpolation in time. `_add_interpolated` spells out eight.
 _TAPS = 8
@@ -193,7 +194,7 @@ def integrate(nodes: Nodes, stress: Array | None, inflow: Array | None, out: Arr
         piece_stress = _padded_window(stress, window, n_rows=1)
         piece_inflow = _padded_window(inflow, window, n_rows=n_modes)
         spin_up = _PAD + start - window.start
-        _march(nodes, piece_stress, piece_inflow, spin_up, out, start, stop)
+        _march(nodes, piece_stress, piece_inflow, spin_up, out, start, stop, stop_flag())
 
     run_all("propagate", run_piece, n_pieces, None, "piece")
     out[:, :, 0] = 0  # the initial condition
@@ -217,7 +218,14 @@ def _padded_window(forcing: Array | None, window: slice, n_rows: int) -> Array:
 
 @kernel
 def _march(
-    nodes: Nodes, stress: Array, inflow: Array, spin_up: int, out: Array, start: int, stop: int
+    nodes: Nodes,
+    stress: Array,
+    inflow: Array,
+    spin_up: int,
+    out: Array,
+    start: int,
+    stop: int,
+    given_up: Mask,
 ) -> None:
     """Step along the coast by (B) and (C) of the module's docstring, for all times at once.
 
@@ -242,6 +250,8 @@ def _march(
         _add_scaled(psi[n, origin : origin + n_times], 1.0, inflow[n])
 
     for j in range(len(nodes.section)):
+        if given_up[0]:
+            return
         section, fraction = nodes.section[j], nodes.fraction[j]
         half_before, half_after = nodes.half_steps[j, 0], nodes.half_steps[j, 1]
         upstream, downstream = min(section, last_row), min(section + 1, last_row)

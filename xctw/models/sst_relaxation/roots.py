@@ -16,7 +16,9 @@ Errors die away if every |θ| is less than 1. In the code, N is ``steps``.
 import numpy as np
 from scipy import linalg
 
+from xctw.compute.interrupts import stop_flag
 from xctw.compute.jit import kernel
+from xctw.compute.threads import run_one
 from xctw.conventions.constants import Array, Index, Mask
 
 _MOST_SWEEPS = 60
@@ -34,7 +36,7 @@ def error_eigenvalues(mu1: Array, mu2: Array, steps: int) -> np.ndarray:
     theta = np.zeros((b.size, steps), dtype=complex)
     solved = b == 0
     theta[solved, 0] = retained[solved]
-    _aberth(retained, b, theta, solved)
+    run_one("relaxation_stability", lambda: _aberth(retained, b, theta, solved, stop_flag()))
     # That iteration fails at double roots and on overflow. There we use the paper's matrix.
     for case in np.flatnonzero(~solved):
         polynomial = np.append([1, -retained[case] - b[case]], np.full(steps - 1, -b[case]))
@@ -49,7 +51,7 @@ def error_eigenvalues(mu1: Array, mu2: Array, steps: int) -> np.ndarray:
 
 
 @kernel
-def _aberth(retained: Array, b: Array, theta: np.ndarray, solved: Mask) -> None:
+def _aberth(retained: Array, b: Array, theta: np.ndarray, solved: Mask, given_up: Mask) -> None:
     """Put the roots of p in ``theta`` (case, N), and mark as ``solved`` the cases that converge.
 
     ``retained`` is 1 − μ₁. The method of Aberth (1973, Mathematics of Computation 27) improves
@@ -63,6 +65,8 @@ def _aberth(retained: Array, b: Array, theta: np.ndarray, solved: Mask) -> None:
     steps = theta.shape[1]
     x, y = np.empty(steps), np.empty(steps)  # the real and imaginary parts of the guesses
     for case in range(len(retained)):
+        if given_up[0]:
+            return
         if solved[case]:
             continue
 

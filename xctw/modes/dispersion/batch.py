@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from xctw.compute.interrupts import stop_if_asked
 from xctw.compute.threads import run_all
 from xctw.conventions.constants import Array
 from xctw.conventions.flags import Flag
@@ -139,6 +140,7 @@ class Curves:
 
         for mode, wave_at in enumerate(branches):
             for j, wave in enumerate(request.waves_on(wave_at)):
+                stop_if_asked()
                 self.flags[i, mode, j] |= wave.flag
                 if wave.structure is None:
                     continue

@@ -31,6 +31,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from xctw.compute.interrupts import stop_if_asked
 from xctw.conventions.constants import Array
 from xctw.modes.dispersion.mean_state import LocalMean, MeanState
 from xctw.modes.dispersion.quadrature import (
@@ -198,6 +199,7 @@ class ShearedForm:
 
     def factorise(self, terms: WeakFormTerms, fraction: float) -> "BandedLU":
         """Assemble the matrix, and return its LU factors."""
+        stop_if_asked()
         fluxes = sum(terms.flux[:, :, b, :, None] * self._to_gauss[:, None, b] for b in range(3))
         to_gauss = self._to_gauss.reshape(self.elements, -1, 3 * self.points)
         element_blocks = _real_matmul(to_gauss.swapaxes(1, 2), np.reshape(fluxes, to_gauss.shape))

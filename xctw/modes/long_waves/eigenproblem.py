@@ -63,6 +63,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xctw.compute.interrupts import stop_if_asked
 from xctw.conventions.constants import GRAVITY, Array
 from xctw.modes.long_waves import assembly, lanczos
 from xctw.modes.long_waves.basis import Basis, vertical_basis
@@ -222,6 +223,7 @@ def least_eigenpairs(
     points, elements = len(mesh.wall_weights), len(mesh.x) // 2
     factor = np.empty((elements + 1, 2 * points, 3 * points))
     for shift in shifts:
+        stop_if_asked()
         is_definite = assembly.factorise(
             x=mesh.x,
             stretched_depth=mesh.stretched_depth,

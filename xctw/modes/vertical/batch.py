@@ -65,10 +65,7 @@ def solve_profiles(
         no_water = np.isnan(block_modes.structure[:, 0])
         sampled_n2[columns] = np.where(no_water, np.nan, _interpolate_n2(at[columns], depth, n2))
 
-    if blocks:
-        # Compile first, so that the progress bar shows only real work.
-        shooting.flat_bottom_modes(depth=[0], n2=[0], bottom=1, at=[0], n=1)
-        run_all("dynamic_modes", solve_block, len(blocks), workers, "block")
+    run_all("dynamic_modes", solve_block, len(blocks), workers, "block")
     if (flags & NO_MODES).all():
         raise ValueError(_why_none_solved(profiles, flags, problems))
     doubt_profiles(np.where(flags & NO_MODES, 0, faults))

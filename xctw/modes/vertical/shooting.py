@@ -41,7 +41,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xctw.compute.interrupts import stop_flag
 from xctw.compute.jit import helper, kernel
+from xctw.compute.threads import run_one
 from xctw.conventions.constants import GRAVITY, Array, Mask
 
 # The most phase, N Δz/c in rad, in one step. The error goes as its fourth power.
@@ -103,7 +105,7 @@ def flat_bottom_modes(
 
     modes = VerticalModes.unsolved(len(n2), n + 1, at.shape[1])
     compliance = 0.0 if rigid_lid else 1 / gravity
-    _solve_columns(depth, n2, bottom, at, compliance, _empty_nodes(depth), *modes)
+    _fill_modes(modes, depth, n2, bottom, at, compliance)
     if rigid_lid:
         _set_barotropic_mode(modes, bottom, at, gravity)
     return modes
@@ -117,13 +119,18 @@ def open_top_modes(depth: Array, n2: Array, at: Array, n: int) -> VerticalModes:
     """
     depth, n2, at = (np.array(values, dtype=float) for values in (depth, n2, at))
     modes = VerticalModes.unsolved(1, n, len(at))
-    _solve_columns(depth, n2[None], depth[-1:], at[None], _OPEN_TOP, _empty_nodes(depth), *modes)
+    _fill_modes(modes, depth, n2[None], depth[-1:], at[None], _OPEN_TOP)
     return modes
 
 
-def _empty_nodes(depth: Array) -> Array:
-    """Return the work array, with room for a node at each depth, the top and the bottom."""
-    return np.empty((6, len(depth) + 2))
+def _fill_modes(
+    modes: VerticalModes, depth: Array, n2: Array, bottom: Array, at: Array, compliance: float
+) -> None:
+    nodes = np.empty((6, len(depth) + 2))  # room for one at each depth, the top and the bottom
+    run_one(
+        "vertical modes",
+        lambda: _solve_columns(depth, n2, bottom, at, compliance, nodes, stop_flag(), *modes),
+    )
 
 
 def _set_barotropic_mode(modes: VerticalModes, bottom: Array, at: Array, gravity: float) -> None:
@@ -152,12 +159,15 @@ def _solve_columns(
     at: Array,
     compliance: float,
     nodes: Array,
+    given_up: Mask,
     speed: Array,
     structure: Array,
     displacement: Array,
 ) -> None:
     """Fill in ``speed``, ``structure`` and ``displacement`` for the modes that exist."""
     for column in range(len(bottom)):
+        if given_up[0]:
+            return
         h = bottom[column]
         if not h > 0:
             continue

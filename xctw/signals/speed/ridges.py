@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from xctw.compute.jit import kernel
+from xctw.compute.threads import run_one
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.signals.correlation import lags
 from xctw.signals.gaps import anomalies, with_gaps_of
@@ -119,7 +120,11 @@ class RidgeFinder:
         times = np.flatnonzero(self._known[reference])
         edges = np.append(times[np.arange(_BLOCKS) * len(times) // _BLOCKS], times[-1] + 1)
         sums = np.zeros((6, 3, _BLOCKS, len(rows)))
-        _block_sums(self._anomalies, self._known, reference, rows, peak_lags, edges, sums)
+        series = (self._anomalies, self._known)
+        run_one(
+            "propagation_speed",
+            lambda: _block_sums(*series, reference, rows, peak_lags, edges, sums),
+        )
         sums_without_block = sums.sum(axis=2, keepdims=True) - sums
         r_before, r_at_peak, r_after = lags.pearson(*sums_without_block)
         offset, _ = lags.interpolate_peak(r_before, r_at_peak, r_after)
