@@ -1,7 +1,7 @@
 """Tools for fast numerical code. There is no oceanography here.
 
 Start with `jit`, which says how kernels are compiled, and kept in the `cache`. Ctrl-C reaches
-them through `interrupts` while `threads` runs them on all cores, with the
+them through `interrupts` while `threads` runs them on all cores, in its `pool` and with the
 bars of `progress`. `least_squares` fits records that have gaps. `dense`, `simd` and `pointers`
 serve the tuned loops of the long-wave solver and of the shallow-water scheme.
 """

@@ -5,7 +5,6 @@ while Numba hands back a kernel's arrays, it becomes a SystemError or a crash.
 """
 
 import contextlib
-import contextvars
 import os
 import queue
 import threading
@@ -16,7 +15,7 @@ from typing import TypeVar
 import numba
 import numpy as np
 
-from xctw.compute import interrupts, progress
+from xctw.compute import interrupts, pool, progress
 
 Result = TypeVar("Result")
 
@@ -68,39 +67,28 @@ def run_one(call: str, task: Callable[[], Result]) -> Result:
 def _run_in_threads(
     call: str, work: Callable[[], None], count: int, show_progress: Callable[[], None]
 ) -> None:
-    """Run ``work`` in each of ``count`` new threads. The first error, or Ctrl-C, stops them all."""
-    stop = np.zeros(1, dtype=bool)
-    outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
-
-    def report() -> None:
-        interrupts.FLAG.set(stop)
-        try:
-            work()
-        except BaseException as error:
-            outcomes.put(error)
-        else:
-            outcomes.put(None)
-
-    # With the caller's context, a thread has its doubts and its settings for NumPy's errors.
-    threads = [
-        threading.Thread(target=contextvars.copy_context().run, args=(report,), name=f"xctw {call}")
-        for _ in range(count)
-    ]
+    """Run ``work`` in each of ``count`` threads. The first error, or Ctrl-C, stops them all."""
+    stop, outcomes, running = np.zeros(1, dtype=bool), pool.Outcomes(), 0
     try:
         with progress.compilation_notice(call) as say_if_compiling:
-            for thread in threads:
-                thread.start()
-            while count:
-                with contextlib.suppress(queue.Empty):
-                    if (error := outcomes.get(timeout=_POLL)) is not None:
+            while running < count:
+                pool.start(work, stop, outcomes)
+                running += 1
+            while running:
+                try:
+                    error = outcomes.get(timeout=_POLL)
+                except queue.Empty:
+                    say_if_compiling()
+                else:
+                    running -= 1
+                    if error is not None:
                         raise error
-                    count -= 1
                 interrupts.stop_if_asked()  # this may itself be a task of another call
-                say_if_compiling()
                 show_progress()
     except BaseException:
         stop[0] = True
         deadline = time.monotonic() + _GRACE
-        for thread in filter(threading.Thread.is_alive, threads):
-            thread.join(max(deadline - time.monotonic(), 0))
+        with contextlib.suppress(queue.Empty):
+            for _ in range(running):
+                outcomes.get(timeout=max(deadline - time.monotonic(), 0))
         raise

@@ -82,6 +82,9 @@ ROUTINE = (
     | Flag.CRITICAL_LAYER
 )
 
+_MASKS = np.array([int(flag) for flag in Flag], dtype=np.int32)
+_MEANINGS = " ".join(str(flag.name).lower() for flag in Flag)
+
 # For each of the other flags: what is wrong, and what to do about it.
 _WARNINGS = {
     Flag.ENDS_ON_SHELF: (
@@ -184,8 +187,8 @@ def flag_variable(dims: Sequence[Hashable], flags: Any) -> xr.Variable:
     attrs = {
         "units": "1",
         "long_name": "what was altered or skipped (bits of xctw.Flag)",
-        "flag_masks": np.array([int(flag) for flag in Flag], dtype=np.int32),
-        "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
+        "flag_masks": _MASKS.copy(),
+        "flag_meanings": _MEANINGS,
     }
     return xr.Variable(dims, flags.astype(np.int32), attrs)
 
@@ -208,10 +211,9 @@ def inherited(ds: xr.Dataset, sizes: Mapping[Hashable, int], *, lazy: bool = Fal
 def warn_once(call: str, flags: Flags, notes: Sequence[str] = ()) -> None:
     """Sum up the notes of one call, and its flags that are not routine, in one warning."""
     parts = []
-    for flag in ~ROUTINE:
-        if count := np.count_nonzero(flags & int(flag)):
-            what, advice = _WARNINGS[flag]
-            parts.append(f"{what} on {count} of {flags.size} ({advice})")
+    for flag in ~ROUTINE & int(np.bitwise_or.reduce(flags, axis=None)):
+        what, advice = _WARNINGS[flag]
+        parts.append(f"{what} on {np.count_nonzero(flags & int(flag))} of {flags.size} ({advice})")
     warn_notes(call, [*parts, *notes], " The variable `flag` says where." if parts else "")
 
 

@@ -4,7 +4,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from xctw._version import __version__
 from xctw.conventions.vocabulary import LABELS, core
@@ -64,13 +66,14 @@ def with_main_coordinates(result: xr.Dataset) -> xr.Dataset:
     to search. That goes in the encoding, which is where xarray keeps it. A file keeps the list of
     each variable, but xarray does not read back that of a Dataset.
     """
-    coords = result.coords.variables
+    variables = result.variables
+    coords = {str(name): set(variables[name].dims) for name in result.coords}
     if not _SECONDARY.keys() & coords.keys():
         return result
-    owners: list[tuple[dict, Sequence[Hashable]]] = [(result.encoding, list(result.dims))]
-    owners += [(v.encoding, v.dims) for v in result.data_vars.variables.values()]
+    owners: list[tuple[dict, set[Hashable]]] = [(result.encoding, set(result.dims))]
+    owners += [(variables[name].encoding, set(variables[name].dims)) for name in result.data_vars]
     for encoding, dims in owners:
-        own = [str(name) for name, c in coords.items() if set(c.dims) <= set(dims)]
+        own = [name for name, own_dims in coords.items() if own_dims <= dims]
         main = [name for name in own if _SECONDARY.get(name) not in own]
         if main != own:
             encoding["coordinates"] = " ".join(name for name in main if name not in dims)
@@ -102,6 +105,26 @@ def result_attrs(kind: str, **attrs: str | float) -> dict[str, Any]:
     return {"xctw_result": kind, "xctw_format": FORMAT_VERSION, "xctw_version": __version__} | attrs
 
 
+def dataset_of(
+    variables: dict[Hashable, xr.Variable],
+    coords: dict[Hashable, xr.Variable],
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    """Return ``xr.Dataset(variables, coords, attrs)``, for variables that need no aligning.
+
+    The constructor's merge takes as long as solving a section, so this uses xarray's own shortcut.
+    """
+    everything, indexes = variables | coords, {}
+    for name, coord in coords.items():
+        if coord.dims == (name,):
+            # Numbers can skip the search for the right kind of index.
+            plain = coord.dtype in (np.int64, np.float64)
+            labels = pd.Index(coord.data, name=name, copy=False) if plain else coord.data
+            indexes[name] = PandasIndex(labels, name, coord.dtype)
+            everything |= indexes[name].create_variables({name: coord})
+    return xr.Dataset._construct_direct(everything, set(coords), attrs=attrs, indexes=dict(indexes))
+
+
 def check_format(ds: xr.Dataset, role: str) -> None:
     """Refuse a result that a later release saved in a format that this one does not know."""
     if ds.attrs.get("xctw_format", 0) > FORMAT_VERSION:
@@ -116,9 +139,9 @@ def carried_coords(
     How they were stored is dropped, except for the calendar of times.
     """
     coords = {}
-    for name, coord in source.coords.items():
+    for name, coord in source.coords.variables.items():
         if set(coord.dims) <= set(dims):
-            variable = coord.variable.to_base_variable().compute().copy()
+            variable = coord.to_base_variable().compute().copy()
             variable.encoding = {k: v for k, v in coord.encoding.items() if k == "calendar"}
             if name in core.LABELS and "units" not in variable.attrs:
                 variable.attrs = (
@@ -128,9 +151,9 @@ def carried_coords(
     return coords
 
 
-def _own_title(coord: xr.DataArray) -> dict[str, str]:
+def _own_title(coord: xr.Variable) -> dict[str, str]:
     """Return the user's long name, if any: their ``f`` or ``h`` may then be another quantity."""
-    return {"long_name": title_of(coord)} if "long_name" in coord.attrs else {}
+    return {"long_name": str(coord.attrs["long_name"])} if "long_name" in coord.attrs else {}
 
 
 def check_distinct(modes: xr.Dataset) -> None:
@@ -144,6 +167,6 @@ def with_mode_axis(modes: xr.Dataset) -> xr.Dataset:
     """Return modes with a dimension ``mode``, even if one of them was selected."""
     if "mode" in modes.dims:
         return modes
-    own = ("phase_speed", "wind_coupling", "friction", "pressure", "velocity")
+    own = ("phase_speed", "wind_coupling", "friction", "pressure", "velocity", "coastal_pressure")
     lifted = {name: modes[name].expand_dims("mode") for name in own if name in modes}
     return modes.drop_vars([*lifted, "mode"]).assign(lifted)

@@ -2,6 +2,9 @@
 
 import xarray as xr
 
+# What modes(structures=False) leaves out. It gives coastal_pressure in their place.
+_STRUCTURES = {"pressure", "velocity", "wall_weight", "bottom_weight", "level_depth", "level"}
+
 
 def attribute(variable: xr.Variable | xr.DataArray, name: str) -> str:
     """Return an attribute as lower-case text, empty if there is none."""
@@ -19,5 +22,10 @@ def require_names(ds: xr.Dataset, names: tuple[str, ...], role: str, fix: str) -
     if not isinstance(ds, xr.Dataset):
         raise TypeError(f"{role} must be a Dataset, not {type(ds).__name__}. {fix}")
     missing = [name for name in names if name not in ds.variables]
+    if "coastal_pressure" in ds.variables and _STRUCTURES.intersection(missing):
+        raise ValueError(
+            "this needs the modes' structures, and these modes were made with structures=False. "
+            "Make them again without it: sections.ctw.modes(n)."
+        )
     if missing:
         raise ValueError(f"no {' or '.join(missing)} in {role} (found {contents(ds)}). {fix}")

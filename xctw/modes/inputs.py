@@ -75,21 +75,38 @@ def read_tolerance(tolerance: Any) -> float | None:
     return float(tolerance)
 
 
-def flatten(variable: xr.DataArray, sizes: dict[Hashable, int], *inner: Hashable) -> Array:
+def flatten(
+    variable: xr.DataArray | xr.Variable, sizes: dict[Hashable, int], *inner: Hashable
+) -> Array:
     """Return a copy of the values, broadcast to ``sizes`` and with those as one first axis."""
+    variable = variable.variable if isinstance(variable, xr.DataArray) else variable
     shape = sizes | {dim: variable.sizes[dim] for dim in inner}
-    values = variable.variable.set_dims(shape).values
+    values = (variable if variable.dims == tuple(shape) else variable.set_dims(shape)).values
     return np.array(values, order="C").reshape(-1, *values.shape[len(sizes) :])
+
+
+def _read_si(ds: xr.Dataset, name: str, kind: str) -> xr.Variable:
+    """Return a variable in SI without its coordinates, which cost more than one section's sums."""
+    variable = ds[name]
+    return xr.Variable(variable.dims, si_values(variable, kind))
+
+
+def _in_order(variable: xr.Variable, dim: str, order: Index) -> xr.Variable:
+    """Return ``variable`` in the given order along ``dim``, or repeated if it lacks ``dim``."""
+    if dim not in variable.dims:
+        return variable.set_dims({dim: len(order), **variable.sizes})
+    return xr.Variable(variable.dims, variable.values.take(order, variable.dims.index(dim)))
 
 
 def read_axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
     """Return a coordinate in metres and ascending, and the order that makes it so."""
-    if ds[name].dims != (name,):
+    axis = ds[name]
+    if axis.dims != (name,):
         raise ValueError(f"{name} must be a dimension with its values ({meaning}). {_BY_HAND}")
-    values = si_values(ds[name], "length")
-    order = np.argsort(values)
+    values = si_values(axis, "length")
+    order = values.argsort()
     values = values[order]
-    if not len(values) or not np.isfinite(values).all() or (np.diff(values) == 0).any():
+    if not len(values) or not np.isfinite(values).all() or (values[1:] == values[:-1]).any():
         raise ValueError(f"{name} is empty, or has NaN or repeated values. It must be {meaning}.")
     if values[0] < 0:
         raise ValueError(f"{name} has the negative value {values[0]:g} m. It must be {meaning}.")
@@ -98,9 +115,9 @@ def read_axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
 
 def count_sections(ds: xr.Dataset, drag: Any) -> int:
     """Return how many sections ``ds`` holds, without reading any."""
-    inputs = [ds[name] for name in ("h", "N2", "f", "lat", "width") if name in ds.variables]
+    inputs = [v for name, v in ds.variables.items() if name in ("h", "N2", "f", "lat", "width")]
     if isinstance(drag, xr.DataArray):
-        inputs.append(drag)
+        inputs.append(drag.variable)
     sizes = {dim: size for variable in inputs for dim, size in variable.sizes.items()}
     return math.prod(size for dim, size in sizes.items() if dim not in _RESERVED)
 
@@ -119,21 +136,19 @@ def read_sections(
     depth, depth_order = read_axis(ds, "depth", "metres, positive down")
     if len(x) < 2:
         raise ValueError("x has one point. Give h at two or more; equal depths make a flat bottom.")
-    h = to_si(ds["h"], "length").isel(x=x_order, missing_dims="ignore")
-    n2 = to_si(ds["N2"], "squared frequency").isel(depth=depth_order, missing_dims="ignore")
-    h = h if "x" in h.dims else h.expand_dims(x=len(x))
-    n2 = n2 if "depth" in n2.dims else n2.expand_dims(depth=len(depth))
+    h = _in_order(_read_si(ds, "h", "length"), "x", x_order)
+    n2 = _in_order(_read_si(ds, "N2", "squared frequency"), "depth", depth_order)
     notes: list[str] = []
     f = read_coriolis(ds, notes)
-    width = to_si(ds["width"], "length") if "width" in ds.variables else xr.DataArray(np.inf)
+    width = _read_si(ds, "width", "length") if "width" in ds.variables else xr.Variable((), np.inf)
 
     inputs = {"h": (h, "x"), "N2": (n2, "depth"), "f": (f, None), "width": (width, None)}
     if isinstance(drag, xr.DataArray):
         drag = select_at_sections(to_si(drag.rename("drag"), "speed"), ds)
         drag = aligned_with_sections(drag, ds)
-        inputs["drag"] = (drag, "x")
+        inputs["drag"] = (drag.variable, "x")
     if current is not None:
-        inputs["current"] = (current.isel(level=0), "x")
+        inputs["current"] = (current.isel(level=0).variable, "x")
     sizes = _section_sizes(inputs)
 
     bottom = flatten(h, sizes, "x")
@@ -166,7 +181,7 @@ def read_sections(
     return stack, _drag_table(drag, stack)
 
 
-def _section_sizes(inputs: dict[str, tuple[xr.DataArray, str | None]]) -> dict[Hashable, int]:
+def _section_sizes(inputs: dict[str, tuple[xr.Variable, str | None]]) -> dict[Hashable, int]:
     """Return the dimensions of the sections: all but the axis that is paired with each input."""
     sizes: dict[Hashable, int] = {}
     for name, (variable, axis) in inputs.items():
@@ -190,9 +205,9 @@ def _count_points(x: Array, h: Array, width: Array) -> Index:
     return np.maximum(to_last_depth, within_width)
 
 
-def read_coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
+def read_coriolis(ds: xr.Dataset, notes: list[str]) -> xr.Variable:
     """Return the Dataset's f, or that of its latitude if it has none or lies near the equator."""
-    if "f" in ds.variables and not units_of(ds["f"]) and (abs(ds["f"]) > 0.01).any():
+    if "f" in ds.variables and not units_of(ds["f"]) and (abs(ds["f"].values) > 0.01).any():
         raise ValueError(
             f"f is {float(abs(ds['f']).max()):g} in size, far above the Earth's. For degrees use "
             'lat; on a turntable, set its attrs["units"] = "1/s".'
@@ -201,18 +216,18 @@ def read_coriolis(ds: xr.Dataset, notes: list[str]) -> xr.DataArray:
     if "lat" not in ds.variables or {"f", "guide_lat"} <= set(ds.variables):
         if "f" not in ds.variables:
             raise ValueError("no lat or f in the Dataset. Add one: ds.assign_coords(lat=-16).")
-        return to_si(ds["f"], "frequency")
-    lat = to_si(ds["lat"], "latitude").variable.compute()
-    if (abs(lat) > 90).any():
+        return _read_si(ds, "f", "frequency")
+    lat = _read_si(ds, "lat", "latitude")
+    if (abs(lat.values) > 90).any():
         raise ValueError(f"lat has the value {float(abs(lat).max()):g}, beyond 90 degrees.")
-    from_lat = lat.copy(data=coriolis(lat.values))
+    from_lat = xr.Variable(lat.dims, coriolis(lat.values))
     if "f" not in ds.variables:
-        return xr.DataArray(from_lat)
-    f = to_si(ds["f"], "frequency").variable.compute()
+        return from_lat
+    f = _read_si(ds, "f", "frequency")
     f = f.where(~(abs(lat) < EQUATORIAL_BAND), from_lat)
     if (abs(abs(f) - abs(from_lat)) > 0.05 * abs(from_lat)).any():
         notes.append('f and lat disagree, and f was used (drop_vars("f") to go by lat)')
-    return xr.DataArray(f)
+    return f
 
 
 def _check_rotation(f: Array, problems: list[str]) -> Flags:

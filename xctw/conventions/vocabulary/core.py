@@ -39,6 +39,7 @@ LABELS = {
     "friction": ("m-1", "frictional decay and coupling coefficient"),
     "burger": ("1", "Burger number"),
     "pressure structure": ("s^-0.5 m^-0.5", "pressure structure"),
+    "coastal_pressure": ("s^-0.5 m^-0.5", "pressure structure at the surface at the coast"),
     "velocity structure": ("m^1.5 s^0.5 kg-1", "alongshore velocity structure"),
     "wall_weight": ("s^0.5 m^0.5", "projection weight of pressure on the coastal wall"),
     "bottom_weight": ("s^0.5 m^0.5", "projection weight of pressure on the bottom"),

@@ -27,9 +27,9 @@ def checked_modes(modes: xr.Dataset) -> xr.Dataset:
 
 def sea_level_per_amplitude(modes: xr.Dataset) -> xr.Variable | None:
     """Return Fₙ(0, 0)/(ρ₀g), if the modes have their structure at the surface at the coast."""
-    if "pressure" not in modes:
+    pressure = modes.get("pressure", modes.get("coastal_pressure"))
+    if pressure is None:
         return None
-    pressure = modes["pressure"]
     for name in ("x", "level"):
         if name in pressure.coords and 0 not in pressure[name].values:
             return None

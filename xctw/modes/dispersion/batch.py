@@ -48,6 +48,7 @@ CURVES = (
 )
 #: The imaginary parts of the structures, which are a quarter of a period out of phase.
 QUADRATURES = tuple(f"{name}_quadrature" for name in STRUCTURES)
+_BY_WAVE = (*CURVES, *STRUCTURES, *QUADRATURES)
 MEAN_FIELDS = ("mean_current", "mean_density", "mean_N2")
 
 
@@ -61,6 +62,7 @@ class Request:
     structures: bool
     values: Array  # wavenumbers, or frequencies
     largest_k: float | None  # up to which frequencies are sought, or None for wavenumbers
+    asked_count: int  # of the values with their repeats, which the result will hold
 
     @property
     def wave_count(self) -> int:
@@ -97,11 +99,16 @@ class Curves:
         if currents:
             shapes |= dict.fromkeys(MEAN_FIELDS, (section_count, *plane))
             shapes["unstable_fraction"] = (section_count,)
-        size = 8 * sum(map(math.prod, shapes.values()))
+        repeats = request.asked_count / len(request.values)
+        size = 8 * sum(
+            math.prod(shape) * (repeats if name in _BY_WAVE else 1)
+            for name, shape in shapes.items()
+        )
         if size > MOST_BYTES:
             raise ValueError(
-                f"{math.prod(by_wave):,} waves would take {size / 1e9:,.0f} GB, and the limit is "
-                f"{MOST_BYTES / 1e9:g} GB. Ask for fewer at a time, or leave structures=False."
+                f"{math.prod(by_wave) * repeats:,.0f} waves would take {size / 1e9:,.0f} GB, and "
+                f"the limit is {MOST_BYTES / 1e9:g} GB. Ask for fewer at a time, or leave "
+                "structures=False."
             )
         self.arrays = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
         self.flags = np.array(np.broadcast_to(stack.flags[:, None, None], by_wave))

@@ -198,7 +198,8 @@ class Branch:
 
     def at(self, wavenumber: float) -> Wave:
         """Return the wave, after following the branch to it in steps that at most double k."""
-        below = max(wave.wavenumber for wave in self._known if wave.wavenumber <= wavenumber)
+        index = bisect.bisect(self._known, wavenumber, key=lambda wave: wave.wavenumber)
+        below = self._known[index - 1].wavenumber
         long_wave_speed = self._known[0].speed.real
         k = max(2 * below, self.grids.section.f / long_wave_speed / 2)
         while k < wavenumber / 1.1 and k < self._end:

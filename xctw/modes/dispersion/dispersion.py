@@ -26,6 +26,8 @@ from xctw.modes.long_waves.modes import section_coords
 
 # A wavelength in m, below which no wave is hydrostatic.
 _SHORTEST_WAVELENGTH = 100.0
+# Each takes some milliseconds a mode, so this many keep one section busy for a quarter of an hour.
+_MOST_VALUES = 100_000
 # The dimensions of the results that describe a section, not a wave.
 _SECTION_FIELDS = {
     **dict.fromkeys((*MEAN_FIELDS, "level_depth"), ("x", "level")),
@@ -73,8 +75,8 @@ def dispersion(
     Parameters
     ----------
     wavenumber : float or array, optional
-        Alongshore wavenumbers k in rad/m, zero or more, in any order. A single number gives a
-        result without that dimension.
+        Alongshore wavenumbers k in rad/m, zero or more, in any order, and at most 100,000. A
+        single number gives a result without that dimension.
     period : str, timedelta or a list of them, optional
         Periods, such as ``["2D", "5D"]``, in place of ``wavenumber``. A branch can have a period
         twice, so the result has a dimension ``side``: "long" is where the frequency first rises
@@ -158,7 +160,9 @@ def dispersion(
     if clash := set(axis.dims) & set(stack.sizes):
         raise ValueError(f"the sections already vary along {clash.pop()}. Rename that dimension.")
     currents = None if flow is None else read_currents(flow, stack.sizes, stack.x[-1])
-    request = Request(n, rigid_lid, tolerance, structures, axis.distinct, axis.largest_k)
+    request = Request(
+        n, rigid_lid, tolerance, structures, axis.distinct, axis.largest_k, axis.asked.size
+    )
     curves = Curves(stack, drag_table, currents, request)
     curves.solve(workers)
 
@@ -263,6 +267,7 @@ def _read_wavenumbers(wavenumber: Any) -> Array:
         raise ValueError(
             f"wavenumber must be a number or a list, in rad/m, not {wavenumber!r:.60}."
         )
+    _check_count("wavenumber", array.size)
     values = np.asarray(si_values(array.rename("wavenumber"), "wavenumber"))
     if not (values >= 0).all():
         raise ValueError(
@@ -283,7 +288,16 @@ def _read_periods(period: Any) -> Array:
         return np.asarray(span("period", period))
     if not len(period):
         raise ValueError('period is empty. Give one or more, as in ["2D", "5D"].')
+    _check_count("period", len(period))
     return np.array([span("period", item) for item in period])
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > _MOST_VALUES:
+        raise ValueError(
+            f"{name} has {count:,} values, and the limit is {_MOST_VALUES:,}, as each is solved "
+            "for in turn. The curves are smooth: ask for about a hundred, and interpolate."
+        )
 
 
 def _largest_wavenumber(shortest_wavelength: Any) -> float:

@@ -1,5 +1,6 @@
 """The long waves of many sections, solved on all cores and gathered in plain arrays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,10 +36,9 @@ def output_grid(x: Array, n: int) -> Array:
     # An interval gets points in proportion to its length, but never fewer than an equal part.
     fraction = np.maximum(gaps / x[-1], 1 / len(gaps))
     counts = np.ceil(_least_x_count(n) * fraction - 1e-9).astype(int)
-    pieces = [
-        np.linspace(a, b, k, endpoint=False) for a, b, k in zip(x, x[1:], counts, strict=False)
-    ]
-    return np.concatenate([*pieces, x[-1:]])
+    interval = np.repeat(np.arange(len(gaps)), counts)
+    within = np.arange(len(interval)) - (np.cumsum(counts) - counts)[interval]
+    return np.append(within * (gaps / counts)[interval] + x[interval], x[-1])
 
 
 def level_count(n: int) -> int:
@@ -46,26 +46,40 @@ def level_count(n: int) -> int:
     return 8 * max(n, 4) + 1
 
 
-def check_modes_fit_memory(sections: int, n: int, points: int) -> None:
-    """Refuse modes that cannot fit in memory, on sections of at least ``points`` points."""
-    fields = 2 * n + 1  # each mode's pressure and velocity, and the depths of the levels
-    bytes_each = 8 * fields * max(points, _least_x_count(n)) * level_count(n)
+def check_modes_fit_memory(
+    sections: int, n: int, points: int, depths: int, with_structures: bool
+) -> None:
+    """Refuse modes that cannot fit in memory, on sections of ``points`` and ``depths`` at least."""
+    if with_structures:
+        fields = 2 * n + 1  # each mode's pressure and velocity, and the depths of the levels
+        bytes_each = 8 * fields * max(points, _least_x_count(n)) * level_count(n)
+        what, fix = "structures", "Pass structures=False if speeds and coefficients will do, or ask"
+    else:  # the working copies of h and N² may then take more than the results
+        bytes_each = 8 * (n * (n + 4) + 1 + 3 * (points + depths))
+        what, fix = "coefficients", "Ask"
     if sections * bytes_each > MOST_BYTES:
         raise ValueError(
-            f"the structures of {n} modes on {sections:,} sections would take "
+            f"the {what} of {n} modes on {sections:,} sections would take "
             f"{sections * bytes_each / 1e9:,.0f} GB, and the limit is {MOST_BYTES / 1e9:g} GB, or "
-            f"{int(MOST_BYTES / bytes_each):,} such sections. Ask for fewer modes, or for the "
+            f"{int(MOST_BYTES / bytes_each):,} such sections. {fix} for fewer modes, or for the "
             "sections in parts."
         )
 
 
 def solve_sections(
-    stack: Stack, drag: Drag, n: int, rigid_lid: bool, tolerance: float | None, workers: int | None
+    stack: Stack,
+    drag: Drag,
+    n: int,
+    rigid_lid: bool,
+    tolerance: float | None,
+    workers: int | None,
+    with_structures: bool,
 ) -> LongWaves:
     """Solve every section. One that cannot be solved gets NaN and a flag."""
-    x, section_count = output_grid(stack.x, n), len(stack.f)
-    check_modes_fit_memory(section_count, n, len(x))
-    arrays = _empty_results(section_count, n, len(x))
+    x = output_grid(stack.x, n) if with_structures else stack.x
+    section_count = len(stack.f)
+    check_modes_fit_memory(section_count, n, len(x), len(stack.depth), with_structures)
+    arrays = _empty_results(section_count, n, len(x), with_structures)
     flags = stack.flags.copy()
     ends = np.searchsorted(x, stack.x[stack.point_count - 1], side="right")
 
@@ -82,7 +96,10 @@ def solve_sections(
             return
         arrays["phase_speed"][k] = solution.speed[1:]
         arrays["phase_speed_error"][k] = error * solution.speed[1:]
-        _store_structures(arrays, k, section, solution, x, ends[k])
+        if with_structures:
+            _store_structures(arrays, k, section, solution, x, ends[k])
+        else:  # Fₙ(0, 0), scaled as in `structures`
+            arrays["coastal_pressure"][k] = math.sqrt(section.f) * solution.modes[1:, 0, 0]
         _store_coefficients(arrays, k, section, solution, drag)
 
     run_all("modes", solve_one, section_count, workers, "section")
@@ -95,14 +112,18 @@ def section_from_stack(stack: Stack, k: int) -> Section:
     return Section.of(stack.x[:end], stack.h[k, :end], stack.depth, stack.n2[k], stack.f[k])
 
 
-def _empty_results(section_count: int, n: int, x_count: int) -> dict[str, Array]:
+def _empty_results(
+    section_count: int, n: int, x_count: int, with_structures: bool
+) -> dict[str, Array]:
     levels = level_count(n)
-    shapes = {
+    shapes: dict[str, tuple[int, ...]] = {
         "phase_speed": (n,),
         "phase_speed_error": (n,),
         "wind_coupling": (n,),
         "friction": (n, n),
         "burger": (),
+    }
+    on_the_grid = {
         "pressure": (n, x_count, levels),
         "velocity": (n, x_count, levels),
         "wall_weight": (n, levels),
@@ -110,6 +131,7 @@ def _empty_results(section_count: int, n: int, x_count: int) -> dict[str, Array]
         "level_depth": (x_count, levels),
         "h": (x_count,),
     }
+    shapes |= on_the_grid if with_structures else {"coastal_pressure": (n,)}
     return {name: np.empty((section_count, *shape)) for name, shape in shapes.items()}
 
 

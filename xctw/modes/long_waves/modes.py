@@ -10,10 +10,12 @@ from xctw.conventions.constants import Array
 from xctw.conventions.flags import flag_variable, inherited, warn_once
 from xctw.conventions.labels import (
     carried_coords,
+    dataset_of,
     labelled,
     level_coordinate,
     result_attrs,
 )
+from xctw.conventions.units import true_or_false
 from xctw.modes.inputs import Stack, count_sections, read_options, read_sections, read_tolerance
 from xctw.modes.long_waves.batch import LongWaves, check_modes_fit_memory, solve_sections
 
@@ -23,6 +25,7 @@ _DIMS = {
     "wind_coupling": ("mode",),
     "friction": ("mode", "mode_in"),
     "burger": (),
+    "coastal_pressure": ("mode",),
     "pressure": ("mode", "x", "level"),
     "velocity": ("mode", "x", "level"),
     "wall_weight": ("mode", "level"),
@@ -40,6 +43,7 @@ def modes(
     drag: float | xr.DataArray | Callable[[Array], Any] = 5e-4,
     tolerance: float | None = None,
     workers: int | None = None,
+    structures: bool = True,
 ) -> xr.Dataset:
     """Find the long coastal-trapped wave modes of every section.
 
@@ -70,6 +74,9 @@ def modes(
         less on real sections, and can reach 1% over cliffs.
     workers : int, optional
         The number of threads. By default one for each core, up to ``NUMBA_NUM_THREADS``.
+    structures : bool, default True
+        With False, give only the speeds and coefficients, which is all that ``propagate`` needs.
+        The structures take 0.3 MB or more a section, and the rest under a kilobyte.
 
     Returns
     -------
@@ -86,6 +93,9 @@ def modes(
         - ``burger``, N̄α/|f|, from the means over depth of N and of the slope.
         - ``wall_weight`` and ``bottom_weight``, which ``project`` uses; the ``h`` and ``N2``
           that were solved for; and ``flag`` (see `xctw.Flag`).
+
+        With ``structures=False`` there is nothing on ``x``, ``level`` or ``depth``. Instead there
+        is ``coastal_pressure``, Fₙ at the surface at the coast, from which sea level follows.
 
     Warns
     -----
@@ -118,9 +128,11 @@ def modes(
     """
     n, rigid_lid, workers = read_options(n, rigid_lid, workers)
     tolerance = read_tolerance(tolerance)
-    check_modes_fit_memory(count_sections(sections, drag), n, sections.sizes.get("x", 0))
+    structures = true_or_false("structures", structures)
+    points, depths = (sections.sizes.get(dim, 0) for dim in ("x", "depth"))
+    check_modes_fit_memory(count_sections(sections, drag), n, points, depths, structures)
     stack, drag_table = read_sections(sections, drag)
-    waves = solve_sections(stack, drag_table, n, rigid_lid, tolerance, workers)
+    waves = solve_sections(stack, drag_table, n, rigid_lid, tolerance, workers, structures)
 
     variables = _label_results(waves, stack)
     if tolerance is None:
@@ -135,15 +147,17 @@ def modes(
         "f": _on_sections("f", stack.f, (), stack),
         "mode": labelled("mode", ("mode",), np.arange(1, n + 1)),
         "mode_in": labelled("mode_in", ("mode_in",), np.arange(1, n + 1)),
-        "x": labelled("x", ("x",), waves.x),
-        "depth": labelled("depth", ("depth",), stack.depth),
-        "level": level_coordinate(waves.arrays["level_depth"].shape[-1]),
-        "level_depth": variables.pop("level_depth"),
     }
+    if structures:
+        coords |= {
+            "x": labelled("x", ("x",), waves.x),
+            "depth": labelled("depth", ("depth",), stack.depth),
+            "level": level_coordinate(waves.arrays["level_depth"].shape[-1]),
+            "level_depth": variables.pop("level_depth"),
+        }
     warn_once("modes", waves.flags, stack.notes)
-    return xr.Dataset(
-        variables, coords, result_attrs("modes", surface="rigid" if rigid_lid else "free")
-    )
+    attrs = result_attrs("modes", surface="rigid" if rigid_lid else "free")
+    return dataset_of(variables, coords, attrs)
 
 
 def _on_sections(label: str, values: Array, dims: tuple[str, ...], stack: Stack) -> xr.Variable:
@@ -154,9 +168,11 @@ def _on_sections(label: str, values: Array, dims: tuple[str, ...], stack: Stack)
 
 def _label_results(waves: LongWaves, stack: Stack) -> dict[Hashable, xr.Variable]:
     variables: dict[Hashable, xr.Variable] = {}
-    for name, dims in _DIMS.items():
+    for name, values in waves.arrays.items():
         label = f"{name} structure" if name in ("pressure", "velocity") else name
-        variables[name] = _on_sections(label, waves.arrays[name], dims, stack)
+        variables[name] = _on_sections(label, values, _DIMS[name], stack)
+    if "pressure" not in variables:
+        return variables
     variables["N2"] = _on_sections("N2", stack.n2, ("depth",), stack)
     # Recording the number of points shows later whether the user has selected only some of them.
     for name in ("bottom_weight", "wall_weight"):

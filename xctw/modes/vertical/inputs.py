@@ -203,7 +203,7 @@ def _coriolis(
     if not variables:
         notes.append("there is no lat or f, so no radius (add one: ds.assign_coords(lat=-16))")
         return None
-    return read_coriolis(xr.Dataset(variables), notes)
+    return xr.DataArray(read_coriolis(xr.Dataset(variables), notes))
 
 
 def _bottom(
