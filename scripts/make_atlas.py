@@ -136,7 +136,7 @@ def one_stretch(
 ) -> xr.Dataset:
     """Return the modes of one stretch, without their structures."""
     sections = relief.ctw.sections(**place, follow="slope", spacing=SPACING, hydrography=levitus)
-    modes = sections.ctw.modes(4)
+    modes = sections.ctw.modes(4, structures=False)
     stretch = modes[["phase_speed", "wind_coupling", "friction", "burger", "flag"]]
     stretch["shelf_width"] = sections.x.where(sections.h > 500).min("x")
     stretch["shelf_width"].attrs = {"units": "m", "long_name": "distance to a depth of 500 m"}

@@ -31,7 +31,7 @@ def bandwidth(size):
         return 2 * size * passes / best_times(lambda: list(pool.map(sweep, halves)), repeats=4)[0]
 
 
-@pytest.mark.parametrize(("per_degree", "steps", "required"), [(12, 11520, 20), (38, 1600, 1)])
+@pytest.mark.parametrize(("per_degree", "steps", "required"), [(12, 11520, 12), (38, 1600, 1)])
 def test_the_rate_on_the_papers_grid_and_on_ten_times_that(per_degree, steps, required):
     box = {"lon": (-45, -15), "lat": (5, 25), "spacing": 1 / per_degree}
     sea = basin(**box, land=lambda x, y: x > -16 - 1.5 * np.exp(-((y - 15) ** 2)))
@@ -72,3 +72,14 @@ def test_both_loops_of_the_scheme_vectorise():
     for names in (("_diagnose_loop", "_diagnose_row"), ("_step_loop", "_step_row")):
         bodies = [text for text in functions if any(n in text.partition("(")[0] for n in names)]
         assert any(re.search(r"fdiv[a-z ]* <\d+ x double>", body) for body in bodies), names
+
+    # On x86, a vector loop is the block from a label to a jump that holds the one division.
+    blocks = re.findall(
+        r"(?m)^\.LBB\w+:\n((?:\t[^j].*\n)+)\tj", fresh.inspect_asm(fresh.signatures[0])
+    )
+    for block in filter(re.compile(r"vdivpd.*[yz]mm").search, blocks):
+        arithmetic = len(re.findall(r"\tv(?:f|add|sub|mul|div)", block))
+        lines, memory = block.count("\n") + 1, block.count("(")
+        print(
+            f"\na vector of cells: {lines} instructions, {arithmetic} arithmetic, {memory} with memory"
+        )

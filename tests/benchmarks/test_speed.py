@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+import xarray as xr
 from baseline import baseline_speeds
 from made_up import relief_sections
 from threadpoolctl import threadpool_limits
@@ -46,6 +47,22 @@ def test_modes_on_two_cores(coast):
     one, two = best_times(*(lambda n=n: coast.ctw.modes(4, workers=n) for n in (1, 2)), repeats=9)
     print(f"\ntwo cores: {one / two:.2f} times as fast as one")
     assert one / two >= 1.7
+
+
+def test_one_typed_section_against_its_share_of_many():
+    """What a slider waits for, beyond the solve."""
+    one = xr.Dataset(
+        {"h": ("x", [30, 250, 4000]), "N2": ("depth", [1e-4, 5e-6, 5e-7])},
+        {"x": [0, 80e3, 200e3], "depth": [0, 1000, 4000], "lat": -27},
+    )
+    many = one.expand_dims(copy=50)
+    apart, together = best_times(
+        lambda: [one.ctw.modes().sizes for _ in range(50)],
+        lambda: many.ctw.modes(workers=1),
+        repeats=20,
+    )
+    print(f"\none section: {apart * 20:.2f} ms alone, {together * 20:.2f} ms among many")
+    assert apart / together < 2.5
 
 
 def test_whole_job_against_loading(full_run):

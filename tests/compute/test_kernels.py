@@ -1,6 +1,7 @@
 """The dense algebra against NumPy, and the cache of compiled kernels."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -54,3 +55,38 @@ def test_kernels_are_cached_when_the_package_is_read_only(tmp_path, home_is_writ
             [sys.executable, "-c", script], env=environment, cwd=package.parent, text=True
         )
         assert printed.split() == [str(package / "compute" / "dense.py"), hits]
+
+
+EVERY_KERNEL = """
+import pickle, sys, warnings, xarray as xr, xctw
+warnings.simplefilter("error", RuntimeWarning)
+warnings.simplefilter("ignore", xctw.FlagWarning)
+sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=[-11, -12], width=100e3)
+modes = sections.ctw.modes(1)
+sea = xctw.models.basin(lon=(0, 5), lat=(10, 15), spacing=0.5, land=lambda x, y: x - y > -8)
+wind = xctw.models.steady_wind(sea, northward=-0.05)
+results = [
+    modes,
+    modes.ctw.propagate(wind_stress=sections.wind_stress),
+    sections[["N2"]].ctw.dynamic_modes(1),
+    xctw.models.shallow_water(sea, wind_stress=wind, duration="1D", sponge=1.5e5),
+    xctw.models.relaxation_stability(fast=200, slow=20),
+]
+pickle.dump(results, sys.stdout.buffer)
+"""
+
+
+@pytest.mark.slow
+def test_the_kernels_give_the_same_as_plain_python():
+    compiled, plain = (
+        pickle.loads(
+            subprocess.check_output(
+                [sys.executable, "-c", EVERY_KERNEL], env=os.environ | {"NUMBA_DISABLE_JIT": off}
+            )
+        )
+        for off in "01"
+    )
+    for ours, theirs in zip(compiled, plain, strict=True):
+        for name, field in ours.data_vars.items():
+            size = float(abs(field.where(np.isfinite(field))).max())
+            assert_allclose(theirs[name], field, rtol=0, atol=1e-6 * size, err_msg=name)

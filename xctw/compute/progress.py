@@ -27,6 +27,10 @@ compilations = _Compilations()
 class _Bar(tqdm):
     """A bar whose clock starts again after a compilation, which would spoil its forecast."""
 
+    n: int
+    start_t: float
+    last_print_t: float
+
     def __init__(self, **options: Any) -> None:
         self._compiled = compilations.ended
         super().__init__(**options)

@@ -120,7 +120,7 @@ def dataset_of(
             # Numbers can skip the search for the right kind of index.
             plain = coord.dtype in (np.int64, np.float64)
             labels = pd.Index(coord.data, name=name, copy=False) if plain else coord.data
-            indexes[name] = PandasIndex(labels, name, coord.dtype)
+            indexes[name] = PandasIndex(labels, name, coord.dtype, fastpath=plain)
             everything |= indexes[name].create_variables({name: coord})
     return xr.Dataset._construct_direct(everything, set(coords), attrs=attrs, indexes=dict(indexes))
 

@@ -206,16 +206,22 @@ def measures(variable: xr.DataArray | xr.Variable, kind: str) -> bool:
     return is_unit_of(_stated(variable), kind)
 
 
-def conversion(variable: xr.DataArray, kind: str) -> tuple[float, float]:
-    """Return the factor and offset that take ``variable`` to SI (temperature to °C)."""
+def conversion(
+    variable: xr.DataArray | xr.Variable, kind: str, name: str = ""
+) -> tuple[float, float]:
+    """Return the factor and offset that take ``variable`` to SI (temperature to °C).
+
+    A bare Variable needs its ``name``, for the error.
+    """
     units = _stated(variable)
     short = _shorten(units)
     if not short or kind == "number":
         return 1.0, 0.0
     factor = _factor(units, kind)
     if factor is None:
+        name = str(variable.name) if isinstance(variable, xr.DataArray) else name
         raise ValueError(
-            f"{variable.name} has units {units!r}, which is not a known unit of {kind}. Convert "
+            f"{name} has units {units!r}, which is not a known unit of {kind}. Convert "
             f'it, and set its attrs["units"] to one of: {", ".join(_FACTORS[kind])}.'
         )
     return factor, _OFFSETS.get(short, 0.0)
@@ -230,10 +236,11 @@ def to_si(variable: xr.DataArray, kind: str) -> xr.DataArray:
     return xr.DataArray(data, dims=variable.dims, coords=variable.coords, name=variable.name)
 
 
-def si_values(variable: xr.DataArray, kind: str) -> Array:
+def si_values(variable: xr.DataArray | xr.Variable, kind: str, name: str = "") -> Array:
     """Return a NumPy copy of the values of ``variable`` in SI."""
-    factor, offset = conversion(variable, kind)
-    return np.asarray(_plain(variable.variable).values, dtype=float) * factor + offset
+    factor, offset = conversion(variable, kind, name)
+    bare = variable.variable if isinstance(variable, xr.DataArray) else variable
+    return np.asarray(_plain(bare).values, dtype=float) * factor + offset
 
 
 def kind_of(variable: xr.DataArray) -> str | None:

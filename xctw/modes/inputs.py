@@ -87,8 +87,8 @@ def flatten(
 
 def _read_si(ds: xr.Dataset, name: str, kind: str) -> xr.Variable:
     """Return a variable in SI without its coordinates, which cost more than one section's sums."""
-    variable = ds[name]
-    return xr.Variable(variable.dims, si_values(variable, kind))
+    variable = ds.variables[name]
+    return xr.Variable(variable.dims, si_values(variable, kind, name))
 
 
 def _in_order(variable: xr.Variable, dim: str, order: Index) -> xr.Variable:
@@ -100,10 +100,10 @@ def _in_order(variable: xr.Variable, dim: str, order: Index) -> xr.Variable:
 
 def read_axis(ds: xr.Dataset, name: str, meaning: str) -> tuple[Array, Index]:
     """Return a coordinate in metres and ascending, and the order that makes it so."""
-    axis = ds[name]
+    axis = ds.variables[name] if name in ds.variables else ds[name].variable
     if axis.dims != (name,):
         raise ValueError(f"{name} must be a dimension with its values ({meaning}). {_BY_HAND}")
-    values = si_values(axis, "length")
+    values = si_values(axis, "length", name)
     order = values.argsort()
     values = values[order]
     if not len(values) or not np.isfinite(values).all() or (values[1:] == values[:-1]).any():

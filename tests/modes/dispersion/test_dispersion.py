@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from made_up import case
 from numpy.testing import assert_allclose
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import brentq
@@ -218,3 +219,13 @@ def test_figures_show_the_result():
         waves.ctw.plot.structures()
     with pytest.raises(ValueError, match="needs a current"):
         waves.ctw.plot.dispersion("growth_rate")
+
+
+def test_more_waves_than_can_be_solved_or_held_are_refused():
+    with pytest.raises(ValueError, match=r"wavenumber has 1,000,000 values.*limit is 100,000"):
+        case("A").ctw.dispersion(wavenumber=np.linspace(0, 1e-5, 1_000_000))
+    with pytest.raises(ValueError, match=r"period has 100,001 values.*limit is 100,000"):
+        case("A").ctw.dispersion(period=["5D"] * 100_001)
+    # A repeated wavenumber is solved for once, but its structures are returned each time.
+    with pytest.raises(ValueError, match=r"400,000 waves would take.*limit is 8 GB"):
+        case("A").ctw.dispersion(wavenumber=np.zeros(100_000), structures=True)

@@ -172,10 +172,10 @@ def advance(
                 if j < first_row:  # this row only supplies its northern neighbour
                     continue
                 leapfrog = _Leapfrog(stress_age + steps_done + lag, two_dt, asselin)
-                thin_count = _step_row(
+                too_thin = _step_row(
                     state, r, j, land_code, metrics, stress, layer, scratch, here, south, leapfrog
                 )
-                if thin_count and steps_done + lag < thin_cell[0]:
+                if too_thin and steps_done + lag < thin_cell[0]:
                     thin_cell = (steps_done + lag, j, _thinnest_column(state, r, j, land_code))
                 if len(sponge) > 1:
                     _damp_in_sponge(state, r, j, sponge)
@@ -323,8 +323,8 @@ def _step_row(
     here: int,
     south: int,
     leapfrog: _Leapfrog,
-) -> int:
-    """Step row j from its own scratch and its southern neighbour's. Count its too thin cells."""
+) -> bool:
+    """Step row j from its own scratch and its southern neighbour's. Tell if a cell is too thin."""
     stress_row = min(j, len(stress) - 1)
     change_field = stress.shape[1] - 2
     # A steady stress stands in for its own change, with an age of zero, to save reading two rows.
@@ -394,14 +394,14 @@ def _step_loop(
     columns: int,
     layer: LayerParameters,
     leapfrog: _Leapfrog,
-) -> int:
+) -> bool:
     """Find the tendencies along one row, and take the filtered leapfrog step."""
     no_overlap()
     stress_age, two_dt, asselin = leapfrog
     per_dx, per_dx_south, per_dy = 1 / metrics[WIDTH], 1 / metrics[FACE_WIDTH], 1 / layer.dy
     middle_weight = 1 - 2 * asselin
     drag = layer.drag
-    thin_count = 0
+    thin_codes = np.int64(0)
     for i in range(1, columns + 1):
         # The vorticity fluxes ⟨q⟩y ⟨Fy⟩xy and ⟨q⟩x ⟨Fx⟩xy. The means are of 2 and 4, hence the 1/8.
         vorticity_flux_u = 0.125 * (
@@ -447,9 +447,10 @@ def _step_loop(
         u[i], old_u[i] = new_u, middle_weight * u[i] + asselin * (old_u[i] + new_u)
         v[i], old_v[i] = new_v, middle_weight * v[i] + asselin * (old_v[i] + new_v)
 
-        # Counted without a branch. "Not greater" also catches the NaN of an unstable run.
-        thin_count += (land_code[i] >= WET) & (not new_h > layer.least_thickness)
-    return thin_count
+        # Gathering the codes of thin cells, land among them, costs less than testing each for
+        # water. The NaN of an unstable run is not greater than anything, and so is thin too.
+        thin_codes |= 0 if new_h > layer.least_thickness else np.int64(land_code[i])
+    return thin_codes & WET != 0
 
 
 @helper_without_refcounts

@@ -55,7 +55,7 @@ def check_modes_fit_memory(
         bytes_each = 8 * fields * max(points, _least_x_count(n)) * level_count(n)
         what, fix = "structures", "Pass structures=False if speeds and coefficients will do, or ask"
     else:  # the working copies of h and N² may then take more than the results
-        bytes_each = 8 * (n * (n + 4) + 1 + 3 * (points + depths))
+        bytes_each = 8 * (n * (n + 4) + 1 + 4 * points + 8 * depths)
         what, fix = "coefficients", "Ask"
     if sections * bytes_each > MOST_BYTES:
         raise ValueError(
