@@ -1,6 +1,7 @@
-"""Small dense linear algebra, for matrices whose sides are multiples of four.
+"""Small dense linear algebra that stays on one thread.
 
-At these sizes a call into BLAS costs as much as the sum, and its locks keep threads waiting.
+At these sizes a call into BLAS costs as much as the sum, and its locks keep threads waiting. The
+kernels are for matrices whose sides are multiples of four.
 
 A symmetric positive definite system A x = b is solved by Cholesky's factorisation A = UᵀU, with U
 upper triangular: `cholesky_rows` finds U, `forward_substitute` solves Uᵀy = b, and
@@ -10,6 +11,7 @@ upper triangular: `cholesky_rows` finds U, `forward_substitute` solves Uᵀy = b
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from xctw.compute.jit import helper, inlined, kernel
 from xctw.compute.simd import (
@@ -23,6 +25,9 @@ from xctw.compute.simd import (
     zero_quad,
 )
 from xctw.conventions.constants import Array
+
+#: OpenBLAS keeps a product of matrices on one thread if it takes no more multiplications than this.
+SERIAL_PRODUCT = 2**18
 
 
 @inlined
@@ -68,13 +73,13 @@ def cholesky_rows(a: Array, pivots: int) -> bool:
         if i >= pivots:
             continue
         # Factorise the diagonal block. The r are the reciprocals of U's diagonal.
-        r0 = 1 / math.sqrt(a[i, i])
+        r0 = 1 / np.sqrt(a[i, i])
         u01, u02, u03 = a[i, i + 1] * r0, a[i, i + 2] * r0, a[i, i + 3] * r0
-        r1 = 1 / math.sqrt(a[i + 1, i + 1] - u01 * u01)
+        r1 = 1 / np.sqrt(a[i + 1, i + 1] - u01 * u01)
         u12, u13 = (a[i + 1, i + 2] - u01 * u02) * r1, (a[i + 1, i + 3] - u01 * u03) * r1
-        r2 = 1 / math.sqrt(a[i + 2, i + 2] - u02 * u02 - u12 * u12)
+        r2 = 1 / np.sqrt(a[i + 2, i + 2] - u02 * u02 - u12 * u12)
         u23 = (a[i + 2, i + 3] - u02 * u03 - u12 * u13) * r2
-        r3 = 1 / math.sqrt(a[i + 3, i + 3] - u03 * u03 - u13 * u13 - u23 * u23)
+        r3 = 1 / np.sqrt(a[i + 3, i + 3] - u03 * u03 - u13 * u13 - u23 * u23)
         if not r0 + r1 + r2 + r3 < math.inf:  # a pivot was negative, zero or NaN
             return False
         # Solve with that block for the rest of the four rows. The identity, put in the block's
@@ -162,3 +167,24 @@ def symmetric_eigenpairs(a: Array) -> tuple[Array, Array]:
     """Return the eigenvalues of a symmetric matrix, ascending, and its eigenvectors as rows."""
     values, vectors = np.linalg.eigh(a)
     return values, vectors.T
+
+
+def serial_product(tall: Array, small: Array) -> Array:
+    """Return ``tall @ small``, a few rows at a time, so that BLAS does not wake its threads.
+
+    In a loop over sections, on a machine with other work, waiting for them can take ten times as
+    long as all the arithmetic.
+    """
+    result = np.empty((len(tall), small.shape[1]))
+    rows = max(SERIAL_PRODUCT // small.size, 8)
+    for start in range(0, len(tall), rows):
+        np.matmul(tall[start : start + rows], small, out=result[start : start + rows])
+    return result
+
+
+def serial_eigh(matrix: Array) -> tuple[Array, Array]:
+    """Return what ``np.linalg.eigh`` does, by the QR method, which does not wake those threads."""
+    values, vectors, failed = lapack.dsyev(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge.")
+    return values, vectors

@@ -1,18 +1,28 @@
-"""Serial kernels on all cores, and small linear algebra that stays on one."""
+"""Serial kernels on all cores, while the main thread waits for them and for Ctrl-C.
 
+No kernel should run in the main thread. Python raises KeyboardInterrupt there, and if that happens
+while Numba hands back a kernel's arrays, it becomes a SystemError or a crash.
+"""
+
+import contextlib
 import os
+import queue
+import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numba
 import numpy as np
-from scipy.linalg import lapack
 
-from xctw.compute import progress
-from xctw.conventions.constants import Array
+from xctw.compute import interrupts, pool, progress
 
-#: OpenBLAS keeps a product of matrices on one thread if it takes no more multiplications than this.
-SERIAL_PRODUCT = 2**18
+Result = TypeVar("Result")
+
+# The waiting thread wakes this often (s), since not every system lets Ctrl-C end a wait.
+_POLL = 0.05
+# After Ctrl-C, threads get this long (s) to stop. One that is compiling then finishes unwatched.
+_GRACE = 0.3
 
 
 def worker_count(workers: int | None) -> int:
@@ -24,43 +34,61 @@ def worker_count(workers: int | None) -> int:
 def run_all(
     call: str, task: Callable[[int], None], total: int, workers: int | None, unit: str
 ) -> None:
-    """Call ``task`` for every number below ``total``, with a progress bar if that takes long."""
-    workers = min(worker_count(workers), total)
-    waiting = iter(range(total))
-    with progress.bar(call, total, unit) as bar:
+    """Call ``task`` for every number below ``total``, with a progress bar if that takes long.
 
-        def work() -> None:
-            try:
-                for k in waiting:
-                    task(k)
-                    bar.update()
-            finally:  # after an error or Ctrl-C in one thread, the others stop too
-                for _ in waiting:
-                    pass
-
-        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
-            helpers = [pool.submit(work) for _ in range(workers - 1)]
-            work()
-            for helper in helpers:
-                helper.result()
-
-
-def serial_product(tall: Array, small: Array) -> Array:
-    """Return ``tall @ small``, a few rows at a time, so that BLAS does not wake its threads.
-
-    In a loop over sections, on a machine with other work, waiting for them can take ten times as
-    long as all the arithmetic.
+    A task that can take more than a moment should heed `interrupts`.
     """
-    product = np.empty((len(tall), small.shape[1]))
-    rows = max(SERIAL_PRODUCT // small.size, 8)
-    for start in range(0, len(tall), rows):
-        np.matmul(tall[start : start + rows], small, out=product[start : start + rows])
-    return product
+    waiting = iter(range(total))
+    finished: list[int] = []
+
+    def work() -> None:
+        for k in waiting:
+            interrupts.stop_if_asked()
+            task(k)
+            finished.append(k)
+
+    count = min(worker_count(workers), total)
+    if total < 2:  # a bar could say nothing
+        _run_in_threads(call, work, count, lambda: None)
+        return
+    with progress.bar(call, total, unit) as bar:
+        _run_in_threads(call, work, count, lambda: bar.update(len(finished) - bar.n))
 
 
-def serial_eigh(matrix: Array) -> tuple[Array, Array]:
-    """Return what ``np.linalg.eigh`` does, by the QR method, which does not wake those threads."""
-    values, vectors, failed = lapack.dsyev(matrix)
-    if failed:
-        raise np.linalg.LinAlgError("the eigenvalues did not converge.")
-    return values, vectors
+def run_one(call: str, task: Callable[[], Result]) -> Result:
+    """Return the result of ``task``, which is run anywhere but in the main thread."""
+    if threading.current_thread() is not threading.main_thread():
+        return task()
+    results = []
+    _run_in_threads(call, lambda: results.append(task()), 1, lambda: None)
+    return results[0]
+
+
+def _run_in_threads(
+    call: str, work: Callable[[], None], count: int, show_progress: Callable[[], None]
+) -> None:
+    """Run ``work`` in each of ``count`` threads. The first error, or Ctrl-C, stops them all."""
+    stop, outcomes, running = np.zeros(1, dtype=bool), pool.Outcomes(), 0
+    try:
+        with progress.compilation_notice(call) as say_if_compiling:
+            while running < count:
+                pool.start(work, stop, outcomes)
+                running += 1
+            while running:
+                try:
+                    error = outcomes.get(timeout=_POLL)
+                except queue.Empty:
+                    say_if_compiling()
+                else:
+                    running -= 1
+                    if error is not None:
+                        raise error
+                interrupts.stop_if_asked()  # this may itself be a task of another call
+                show_progress()
+    except BaseException:
+        stop[0] = True
+        deadline = time.monotonic() + _GRACE
+        with contextlib.suppress(queue.Empty):
+            for _ in range(running):
+                outcomes.get(timeout=max(deadline - time.monotonic(), 0))
+        raise

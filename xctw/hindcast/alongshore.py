@@ -24,8 +24,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xctw.compute.dense import SERIAL_PRODUCT
 from xctw.compute.jit import kernel
-from xctw.compute.threads import SERIAL_PRODUCT
 from xctw.conventions.constants import Array
 from xctw.hindcast.cross_shore import SectionEquation
 from xctw.hindcast.laplace import LaplaceTransform, Spectrum

@@ -42,7 +42,7 @@ import numpy as np
 from scipy.linalg import svd
 
 from xctw.compute import banded
-from xctw.compute.threads import serial_eigh, serial_product
+from xctw.compute.dense import serial_eigh, serial_product
 from xctw.conventions.constants import DENSITY, GRAVITY, Array
 from xctw.hindcast import currents, damping
 from xctw.hindcast.fields import ModeFields

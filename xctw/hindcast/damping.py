@@ -15,7 +15,7 @@ drag's is not: on a stratified slope D and Fₓ can differ in sign. `dissipative
 import numpy as np
 
 from xctw.compute import banded
-from xctw.compute.threads import serial_eigh
+from xctw.compute.dense import serial_eigh
 from xctw.conventions.constants import Array
 from xctw.hindcast.fields import ModeFields
 from xctw.hindcast.triangles import MeshCells, mean_between

@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xctw.compute import progress
-from xctw.compute.threads import serial_product
+from xctw.compute.dense import serial_product
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
