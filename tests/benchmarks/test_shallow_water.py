@@ -80,6 +80,4 @@ def test_both_loops_of_the_scheme_vectorise():
     for block in filter(re.compile(r"vdivpd.*[yz]mm").search, blocks):
         arithmetic = len(re.findall(r"\tv(?:f|add|sub|mul|div)", block))
         lines, memory = block.count("\n") + 1, block.count("(")
-        print(
-            f"\na vector of cells: {lines} instructions, {arithmetic} arithmetic, {memory} with memory"
-        )
+        print(f"\na loop: {lines} instructions, {arithmetic} arithmetic, {memory} with memory")

@@ -129,7 +129,7 @@ def test_a_compilation_is_announced_once_and_left_out_of_the_forecast(capsys, mo
 
 def propagate(long):
     """Over so long a coast the record is one piece, and so one call of the kernel."""
-    modes = case("A").ctw.modes(8).assign_coords(y=("section", [0, 1e3 + 1e6 * long]))
+    modes = case("A").ctw.modes(8).assign_coords(y=("section", [0, 2e4 + 1e6 * long]))
     times = np.datetime64("2000-01-01", "ns") + np.arange(200 + 60_000 * long) * np.timedelta64(
         100, "s"
     )
