@@ -68,6 +68,8 @@ wind = xctw.models.steady_wind(sea, northward=-0.05)
 results = [
     modes,
     modes.ctw.propagate(wind_stress=sections.wind_stress),
+    sections[["pressure"]].isel(time=[0]).load(),
+    sections.ctw.hindcast(wind_stress=sections.wind_stress, levels=10).drop_vars("bottom_pressure"),
     sections[["N2"]].ctw.dynamic_modes(1),
     xctw.models.shallow_water(sea, wind_stress=wind, duration="1D", sponge=1.5e5),
     xctw.models.relaxation_stability(fast=200, slow=20),

@@ -136,9 +136,20 @@ def propagate(long):
     modes.ctw.propagate(wind_stress=xr.DataArray(np.full(len(times), 0.1), {"time": times}))
 
 
+def hindcast(long):
+    """With only two sections, the whole coast is two calls of the kernel."""
+    shelf = case("A").assign_coords(y=[0, 2e4 + 2e7 * long])
+    times = np.datetime64("2000-01-01", "ns") + np.arange(50 + 20_000 * long) * np.timedelta64(
+        1, "h"
+    )
+    wind = xr.DataArray(np.full(len(times), 0.1), {"time": times})
+    shelf.ctw.hindcast(wind_stress=wind, shortest_period="1D")
+
+
 # Each takes a moment if its argument is 0, and far longer than PATIENCE if it is 1.
 LONG_CALLS = {
     "propagate": propagate,
+    "hindcast": hindcast,
     "modes": lambda long: (
         case("A").expand_dims(copy=1 + 9999 * long).ctw.modes(12, tolerance=1e-4, structures=False)
     ),

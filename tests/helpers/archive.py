@@ -1,7 +1,7 @@
 """A made-up archive in GLORYS's layout, of any length, and the job that is run on it.
 
 `python tests/helpers/archive.py FOLDER FILES [unchunked]` runs the job on the first FILES files, or
-on their join FILES.all, and prints its seconds and peak memory.
+on their join FILES.all. It prints its seconds and peak memory, and the seconds of only reading.
 """
 
 import json
@@ -22,7 +22,7 @@ DAYS = 10  # in a file
 SPEED, PERIOD = 3.0, 30 * 86400.0
 
 
-def write(folder, files, rows=420, columns=80, levels=37):
+def write(folder, files, rows=420, columns=80, levels=37, compressed=False):
     """Write daily fields at 1/12° off a west coast, with a wave running south along it."""
     lat, lon = -5 - np.arange(rows)[::-1] / 12, -80 + np.arange(columns) / 12
     depth = np.cumsum(np.geomspace(2, 450, levels) * 37 / levels)[:, None, None]
@@ -32,6 +32,7 @@ def write(folder, files, rows=420, columns=80, levels=37):
     rest, warm = (
         v.astype("f4") * water for v in (temperature(depth), shape * np.exp(-depth / 300))
     )
+    random = np.random.default_rng(0)
     dims = ("time", "depth", "latitude", "longitude")
     for k in range(files):
         day = k * DAYS + np.arange(DAYS)
@@ -44,7 +45,13 @@ def write(folder, files, rows=420, columns=80, levels=37):
         }
         days = ("time", day, {"units": "days since 2000-01-01"})
         coords = {"time": days, "depth": depth.ravel(), "latitude": lat, "longitude": lon}
-        xr.Dataset(fields, coords).to_netcdf(Path(folder) / f"{k:04}.nc")
+        ds = xr.Dataset(fields, coords)
+        if compressed:
+            for field in ds.data_vars.values():
+                # Without noise in the last digits, the files would shrink far more than real ones.
+                field.data = field.data * (1 + 1e-5 * random.standard_normal(field.shape, "f4"))
+                field.encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *field.shape[1:])}
+        ds.to_netcdf(Path(folder) / f"{k:04}.nc")
 
 
 def opened(folder, files):
@@ -76,4 +83,8 @@ if __name__ == "__main__":
         "finite": bool(waves.amplitude.notnull().all()),
         **waves.sizes,
     }
+    if way != "unchunked":
+        start = time.perf_counter()
+        opened(folder, int(files)).max().compute()
+        measured["reading"] = time.perf_counter() - start
     print(json.dumps(measured))

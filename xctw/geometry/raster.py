@@ -4,10 +4,14 @@ Only the geometry passes through this raster. Each of its cells knows the face t
 its barycentric weights there, so fields are still read in the mesh's own columns.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
+from xctw.compute.threads import run_one
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.geometry import longitudes, sphere
 from xctw.geometry.grid import MARGIN, Grid, Places
@@ -55,21 +59,24 @@ class Raster(Grid):
             east = west + 360
         lon = longitudes.centred_on((west + east) / 2, lon)
         vertices, faces, face_of = _on_a_plane(lon, lat, mesh.faces)
-        self._cell_tree = CellTree2d(vertices, faces, fill_value=-1, cells_per_leaf=6)
+        self._cell_tree = run_one(
+            "sections", lambda: CellTree2d(vertices, faces, fill_value=-1, cells_per_leaf=6)
+        )
         axes = _axes(vertices, (west, east, south, north), np.degrees(np.median(mesh.sizes)))
         super().__init__(*axes, places.world)
         cells = np.arange(self.lon.size)
         batches = np.split(cells, np.arange(BATCH, len(cells), BATCH))
-        found = [self._cell_tree.locate_points(self._plane_points(part)) for part in batches]
+        found = [self._ask_tree(self._cell_tree.locate_points, part) for part in batches]
         self.face = face_of.astype(np.int32)[np.concatenate(found)].reshape(self.shape)
 
-    def _plane_points(self, cells: Index) -> Array:
+    def _ask_tree(self, method: Callable[[Array], Any], cells: Index) -> Any:
+        """Return what a compiled ``method`` of the tree gives for the centres of ``cells``."""
         at = np.unravel_index(cells, self.shape)
-        return np.stack([self.lon[at], self.lat[at]], axis=1)
+        return run_one("sections", lambda: method(np.stack([self.lon[at], self.lat[at]], axis=1)))
 
     def corner_weights(self, cells: Index) -> Array:
         """Return the barycentric weights (cell, corner) of ``cells`` within their faces."""
-        weights = self._cell_tree.compute_barycentric_weights(self._plane_points(cells))[1]
+        weights = self._ask_tree(self._cell_tree.compute_barycentric_weights, cells)[1]
         return np.where(weights > 1e-9, weights, 0)  # less is only rounding
 
     def locate(self, points: Array, margin: float = MARGIN) -> tuple[Array, Array]:

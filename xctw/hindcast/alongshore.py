@@ -25,8 +25,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xctw.compute.dense import SERIAL_PRODUCT
+from xctw.compute.interrupts import stop_flag
 from xctw.compute.jit import kernel
-from xctw.conventions.constants import Array
+from xctw.conventions.constants import Array, Mask
 from xctw.hindcast.cross_shore import SectionEquation
 from xctw.hindcast.laplace import LaplaceTransform, Spectrum
 
@@ -102,7 +103,8 @@ def amplitudes_along(
             (leaving, leaving.half_step),
             (arriving, scattering @ arriving.half_step),
         ):
-            _take_steps(state, first, stretch.half_step, stretch.delay, stretch.steps, transform.s)
+            steps, half_step, delay = stretch
+            _take_steps(state, first, half_step, delay, steps, transform.s, stop_flag())
         amplitudes = transform.inverse(state[:, :n])
         amplitudes[0] = 0  # the sea starts at rest, which the interpolation in time would blur
         yield amplitudes
@@ -139,7 +141,13 @@ def _exponential(a: Array) -> Array:
 
 @kernel
 def _take_steps(
-    state: Spectrum, first: Array, half_step: Array, delay: Array, steps: int, s: Spectrum
+    state: Spectrum,
+    first: Array,
+    half_step: Array,
+    delay: Array,
+    steps: int,
+    s: Spectrum,
+    given_up: Mask,
 ) -> None:
     """Step each row of ``state``. The matrix ``first`` takes the place of the first half step."""
     n, width = len(delay), state.shape[1]
@@ -155,6 +163,8 @@ def _take_steps(
     block, damped = np.zeros((2 * size, width)), np.empty((2 * size, width))
     shifts = np.zeros((2 * size, width))
     for start in range(0, len(state), size):
+        if given_up[0]:
+            return
         count = min(size, len(state) - start)
         for k in range(count):
             for m in range(width):

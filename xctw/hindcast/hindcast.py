@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xctw.compute import progress
 from xctw.compute.dense import serial_product
+from xctw.compute.threads import run_all
 from xctw.conventions.clock import Span, in_words, span
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Index
 from xctw.conventions.flags import Flag, flag_variable, inherited, mark, warn_once
@@ -216,13 +216,7 @@ def hindcast(
         transform=LaplaceTransform.of(int(forcing.slots.max()) + 1, forcing.step),
         step=step,
     )
-    with progress.bar("hindcast", index.size, "section") as bar:
-        for k in np.ndindex(*sizes.values()):
-            entry = dict(zip(sizes, k, strict=True))
-            for section, results in model.run(index[k], entry, split):
-                for name, field in fields.items():
-                    field[(*k, section)] = results.get(name, np.nan)
-                bar.update()
+    model.fill(fields, index, sizes, split)
 
     places = (*sizes, coast.dim)
     flags = coast.flags[index] | mark(~coast.usable[index], Flag.MODES_BRIDGED)
@@ -253,6 +247,24 @@ class _Model:
     forcing: Forcing
     transform: LaplaceTransform
     step: float  # the longest Δy
+
+    def fill(
+        self, fields: dict[str, np.ndarray], index: Index, sizes: dict[Hashable, int], split: bool
+    ) -> None:
+        """Run the model for every entry of the further dimensions, and keep its results."""
+        marches = (
+            ((*k, section), results)
+            for k in np.ndindex(*sizes.values())
+            for section, results in self.run(index[k], dict(zip(sizes, k, strict=True)), split)
+        )
+
+        def store_next_section(_: int) -> None:
+            place, results = next(marches)
+            for name, field in fields.items():
+                field[place] = results.get(name, np.nan)
+
+        # Each section follows from the one before, so there is work for one thread only.
+        run_all("hindcast", store_next_section, index.size, 1, "section")
 
     def run(
         self, index: Index, entry: dict[Hashable, int], split: bool

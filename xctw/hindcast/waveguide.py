@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xctw.compute import progress
+from xctw.compute.threads import run_all
 from xctw.conventions.constants import Array, Index, Mask
 from xctw.conventions.flags import Flag, Flags, mark
 from xctw.hindcast.cross_shore import SectionEquation, section_equation
@@ -81,24 +81,28 @@ class HindcastCoast:
     ) -> dict[int, SectionEquation]:
         """Return the equation of each flattened section that can be solved."""
         stack, equations = self.stack, {}
-        with progress.bar("hindcast", int(self.usable.sum()), "section") as bar:
-            for k in np.flatnonzero(self.usable).tolist():
-                end = stack.point_count[k]
-                shelf = Shelf(
-                    x=stack.x[:end],
-                    h=self.h[k, :end],
-                    depth=stack.depth,
-                    n2=stack.n2[k],
-                    drag_x=self.drag.x,
-                    drag=self.drag.values[k],
-                    f=abs(stack.f[k]),
+        usable = np.flatnonzero(self.usable).tolist()
+
+        def solve(number: int) -> None:
+            k = usable[number]
+            end = stack.point_count[k]
+            shelf = Shelf(
+                x=stack.x[:end],
+                h=self.h[k, :end],
+                depth=stack.depth,
+                n2=stack.n2[k],
+                drag_x=self.drag.x,
+                drag=self.drag.values[k],
+                f=abs(stack.f[k]),
+            )
+            if (equation := section_equation(shelf, levels, viscosity, instruments)) is None:
+                raise ValueError(
+                    f"the section with depths from {shelf.h[0]:g} to {shelf.h[-1]:g} m cannot "
+                    "be solved. Look for extreme values in its h and N2, and for points of x "
+                    "that nearly coincide, or use fewer levels."
                 )
-                if (equation := section_equation(shelf, levels, viscosity, instruments)) is None:
-                    raise ValueError(
-                        f"the section with depths from {shelf.h[0]:g} to {shelf.h[-1]:g} m cannot "
-                        "be solved. Look for extreme values in its h and N2, and for points of x "
-                        "that nearly coincide, or use fewer levels."
-                    )
-                equations[k] = equation
-                bar.update()
+            equations[k] = equation
+
+        # Much of this is Python, which more threads would not speed up.
+        run_all("hindcast", solve, len(usable), 1, "section")
         return equations
