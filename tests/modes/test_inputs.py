@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from made_up import case, random_section, section
@@ -177,3 +178,21 @@ def test_progress_shows_on_long_work_only(capsys, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     case("A").expand_dims(copy=2).ctw.modes()
     assert "modes" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [3, 1],
+        pd.CategoricalIndex(["wet", "dry"]),
+        pd.IntervalIndex.from_breaks([0, 1, 2]),  # as groupby_bins leaves
+        xr.date_range("2000", periods=2, calendar="noleap", use_cftime=True),
+    ],
+    ids=lambda labels: type(labels[0]).__name__,
+)
+def test_the_sections_keep_their_kind_of_index(labels):
+    sections = case("A").expand_dims(kind=labels)
+    modes = sections.ctw.modes(1)
+    pd.testing.assert_index_equal(modes.indexes["kind"], sections.indexes["kind"])
+    assert set(modes.indexes) == set(modes.dims)
+    assert modes.sel(kind=labels[1], mode=1, x=0).pressure.dims == ("level",)

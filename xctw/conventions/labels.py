@@ -116,12 +116,16 @@ def dataset_of(
     """
     everything, indexes = variables | coords, {}
     for name, coord in coords.items():
-        if coord.dims == (name,):
-            # Numbers can skip the search for the right kind of index.
-            plain = coord.dtype in (np.int64, np.float64)
-            labels = pd.Index(coord.data, name=name, copy=False) if plain else coord.data
-            indexes[name] = PandasIndex(labels, name, coord.dtype, fastpath=plain)
-            everything |= indexes[name].create_variables({name: coord})
+        if coord.dims != (name,):
+            continue
+        if coord.dtype in (np.int64, np.float64):  # there is no need to search for a kind of index
+            labels = pd.Index(coord.data, name=name, copy=False)
+            indexes[name] = PandasIndex(labels, name, coord.dtype, fastpath=True)
+        else:
+            indexes[name] = PandasIndex.from_variables(
+                {name: coord.to_index_variable()}, options={}
+            )
+        everything |= indexes[name].create_variables({name: coord})
     return xr.Dataset._construct_direct(everything, set(coords), attrs=attrs, indexes=dict(indexes))
 
 
