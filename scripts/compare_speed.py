@@ -46,7 +46,7 @@ def typed(folder: Path) -> Job:
         {"h": ("x", [40, 200, 3500]), "N2": ("depth", [8e-5, 4e-6, 6e-7])},
         {"x": [0, 60e3, 150e3], "depth": [0, 900, 3500], "lat": 35},
     )
-    return lambda: [section.ctw.modes(4) for _ in range(100)]
+    return lambda: [section.ctw.modes(4).sizes for _ in range(100)]
 
 
 def shallow_water(folder: Path) -> Job:

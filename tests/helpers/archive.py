@@ -12,6 +12,7 @@ import time
 import warnings
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import xarray as xr
 from made_up import shelf, temperature
@@ -65,6 +66,7 @@ def job(ds):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xctw.FlagWarning)
+    netCDF4.set_chunk_cache(0)  # as the book advises for compressed files
     folder, files, way = (*sys.argv[1:], "dask")[:3]
     job(opened(folder, 1).isel(time=[0, 1]))  # so that imports and compilation are not timed
     start, used = time.perf_counter(), os.times().user

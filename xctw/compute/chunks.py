@@ -37,7 +37,8 @@ def with_even_chunks(result: Labelled) -> Labelled:
             own = list(data.variables.values())
         else:
             own = [data.variable, *data.coords.variables.values()]
-        return [variable for variable in own if variable.chunks is not None]
+        # Asking for `chunks` would cost as much as the modes of a section.
+        return [variable for variable in own if variable.__dask_graph__() is not None]
 
     if not lazy(result):
         return result

@@ -42,7 +42,9 @@ def labelled(label: str, dims: Sequence[Hashable], data: Any, **attrs: str | int
         attrs["positive"] = _POSITIVE[label]
     if label in STANDARD_NAMES and not attrs.keys() & {"units", "long_name"}:
         attrs.setdefault("standard_name", STANDARD_NAMES[label])
-    return xr.Variable(dims, data, {"units": units, "long_name": long_name, **attrs})
+    described = {"units": units, "long_name": long_name, **attrs}
+    is_plain = type(data) is np.ndarray and data.dtype.kind in "fi"  # so xarray need not convert it
+    return xr.Variable(dims, data, described, fastpath=is_plain)
 
 
 def as_time_axis(time: xr.Variable) -> xr.Variable:

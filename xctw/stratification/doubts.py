@@ -74,7 +74,7 @@ def faults_of_given_n2(depth: Array, n2: Array, bottom: Array) -> Flags:
     # Each sound value closes a gap if the one above it is not sound.
     sound = known & (n2 >= 0)
     last_sound = np.maximum.accumulate(np.where(sound, depth, 0), axis=1)
-    top = np.pad(last_sound[:, :-1], ((0, 0), (1, 0)))
+    top = np.hstack([np.zeros((len(n2), 1)), last_sound[:, :-1]])
     is_gap = sound & ~np.roll(sound, 1, axis=1)
     is_gap[:, 0] = sound[:, 0] & (2 * depth[0] > depth[1])
     faults = _faults(
