@@ -8,6 +8,8 @@ execute:
   timeout: 600
   stderr_output: error  # a warning fails the build, unless its cell is tagged `warns`
 
+bibtex_bibfiles: [references.bib]
+
 repository:
   url: ""  # the public address. Setting it turns on the buttons that launch a page on Binder.
   path_to_book: book
@@ -20,11 +22,13 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline]
   local_extensions:
     comparisons: _extensions
+    folded_code: _extensions
     launch: _extensions
     observations: _extensions
     reference: _extensions
     shown_warnings: _extensions
   config:
+    bibtex_reference_style: author_year
     default_role: code
     myst_heading_anchors: 3
     nb_execution_raise_on_error: true

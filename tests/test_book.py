@@ -16,7 +16,8 @@ BOOK = Path(__file__).parents[1] / "book"
 
 def cells(page):
     text = (BOOK / page).read_text(encoding="utf-8")
-    return re.findall(r"```\{code-cell\}.*?\n(?::tags:.*?\n\n)?(.*?)```", text, flags=re.DOTALL)
+    options = r"(?::tags:.*?\n\n|---\n.*?\n---\n)?"
+    return re.findall(rf"```\{{code-cell\}}.*?\n{options}(.*?)```", text, flags=re.DOTALL)
 
 
 @pytest.fixture

@@ -29,8 +29,9 @@ def _tables(chapter: nodes.document, name: str) -> list[nodes.Node]:
                 "", section[0].astext(), refuri=f"{name}.html#{section['ids'][0]}"
             )
             copies = [output.deepcopy() for output in outputs]
-            for image in [image for copy in copies for image in copy.findall(nodes.image)]:
-                image.parent.remove(image)
+            for kind in (nodes.figure, nodes.image):
+                for picture in [one for copy in copies for one in copy.findall(kind)]:
+                    picture.parent.remove(picture)
             parts += [nodes.paragraph("", "", link), nodes.container("", *copies, classes=["cell"])]
     if not parts:
         raise ExtensionError(f'no cell of {name} is tagged "comparison" and has an output')

@@ -10,6 +10,8 @@ from docutils import nodes
 from sphinx.util import logging
 
 _TAGS = re.compile(r"^:tags: \[.*\bwarns\b.*\]$", flags=re.MULTILINE)
+# A cell with a figure has its options in a block, with the tags just before those of MyST-NB.
+_TAGS_OF_FIGURE = re.compile(r"^tags: \[.*\bwarns\b.*\]\nmystnb:$", flags=re.MULTILINE)
 # Python prints a warning after its file and line, and then the line of source, indented.
 _WARNING = re.compile(r"^.*:\d+: (FlagWarning: .*)\n?(?:  .*\n?)?", flags=re.MULTILINE)
 
@@ -17,6 +19,7 @@ _WARNING = re.compile(r"^.*:\d+: (FlagWarning: .*)\n?(?:  .*\n?)?", flags=re.MUL
 def allow_stderr(app: Any, page: str, source: list[str]) -> None:
     """Exempt the tagged cells from ``stderr_output: error``."""
     source[0] = _TAGS.sub(r"\g<0>\n:mystnb: {output_stderr: show}", source[0])
+    source[0] = _TAGS_OF_FIGURE.sub(r"\g<0>\n  output_stderr: show", source[0])
 
 
 def tidy(app: Any, doctree: nodes.document) -> None:
