@@ -23,6 +23,7 @@ parts:
           - file: waveguides_gauges
       - file: dispersion
       - file: mean_currents
+      - file: other_waves
       - file: seasons
       - file: scattering
       - file: hindcast

@@ -36,11 +36,11 @@ class Jet:
         return xr.DataArray(self(x[:, None], depth)[0], {"x": x, "depth": depth})
 
 
-def primitive(faces, bottom, jet, k, guess, levels, open_sea=True):
+def primitive(faces, bottom, jet, k, guess, levels, open_sea=True, hydrostatic=True):
     """Return the ω nearest ``guess``, and p, u, v, w and b as (x, depth, values).
 
     The grid is staggered and follows the bottom. The surface is free. At the last face, u decays as
-    a barotropic wave does in the ``open_sea``, or else has uₓ = 0.
+    a barotropic wave does in the ``open_sea``, or else has uₓ = 0. With None, that is a wall.
     """
     f, nx, nz = jet.f, len(faces) - 1, levels
     centres = (faces[1:] + faces[:-1]) / 2
@@ -63,7 +63,9 @@ def primitive(faces, bottom, jet, k, guess, levels, open_sea=True):
 
     all_faces = sparse.eye(nx + 1, nx - 1, k=-1).tolil()
     decay = np.sqrt(k * k + (f * f - guess**2) / (G * bottom(faces[-1])))
-    all_faces[-1, -1] = np.exp(-open_sea * decay * (faces[-1] - faces[-2]))
+    all_faces[-1, -1] = (
+        0 if open_sea is None else np.exp(-open_sea * decay * (faces[-1] - faces[-2]))
+    )
     h, rise = bottom(centres), np.diff(bottom(faces)) / np.diff(faces)
     to_u, u_to_p = in_x(pair(nx, 0.5, 0.5)), in_x(pair(nx + 1, 0.5, 0.5) @ all_faces)
     to_b = in_z(pair(nz, 0.5, 0.5))
@@ -97,6 +99,11 @@ def primitive(faces, bottom, jet, k, guess, levels, open_sea=True):
     ])  # fmt: skip
     sizes = [(nx - 1) * nz, nx * nz, nx * (nz - 1), nx * nz, nx * (nz - 1)]
     m = sparse.block_diag([sparse.eye(sum(sizes[:3])), top, 0 * sparse.eye(sizes[4])]).tocsr()
+    if not hydrostatic:  # the last equation gains ∂w/∂t + ikVw
+        across = sparse.eye(sizes[4])
+        w = sparse.hstack([w_of_u, sparse.csr_matrix((sizes[4], sum(sizes[1:4]))), across])
+        to_last = sparse.eye(sum(sizes), sizes[4], k=-sum(sizes[:4]))
+        a, m = a + to_last @ (ik * diagonal(at_b[0])) @ w, m + to_last @ w
     factors = splu((a - 1j * guess * m).tocsc())
     inverse = LinearOperator(a.shape, lambda y: factors.solve(m @ y), dtype=complex)
     value, vector = eigs(inverse, 1, v0=np.ones(a.shape[0]), ncv=8, tol=1e-8)
@@ -140,6 +147,35 @@ BRINK = xr.Dataset(
     {"h": ("x", [10.0, 100, 500, 500]), "N2": 1e-5}, {"x": [0, 40e3, 50e3, 100e3], "f": 1e-4}
 )
 BRINK_JET, BRINK_FREQUENCY = Jet(-0.3, 40e3, 20e3, 200.0), 2.5984e-6
+
+
+def depth_averaged(x, h, drag, k, f, guess, radius=np.inf, sides=("wall", "wall")):
+    """Return the ω nearest ``guess`` of unstratified flow under a lid, with the drag r u/h.
+
+    The vorticity equation for the streamfunction ψ is differenced on the points ``x``:
+    ∇·[(ω + ir/h) ∇ψ/h] = ±f k ψ (1/h)ₓ/ρ. At a "wall" ψ is zero, and at an "open" side ψₓ = ±kψ.
+    """
+    middle, dx = (x[1:] + x[:-1]) / 2, np.diff(x)
+    cell = (np.append(dx, 0) + np.append(0, dx)) / 2
+    difference = sparse.diags([-1.0, 1.0], [0, 1], (len(dx), len(x)))
+    is_open = np.zeros(len(x))
+    is_open[[0, -1]] = [side == "open" for side in sides]
+
+    def laplacian(weight):
+        flux = sparse.diags(weight(middle) * (1 + middle / radius) / dx)
+        local = weight(x) * (k * k * cell / (1 + x / radius) + k * is_open)
+        return difference.T @ flux @ difference + sparse.diags(local)
+
+    edges = np.concatenate([x[:1], middle, x[-1:]])
+    inertia = laplacian(lambda x: 1 / h(x))
+    forces = sparse.diags(-f * k * np.diff(1 / h(edges))) - 1j * laplacian(
+        lambda x: drag(x) / h(x) ** 2
+    )
+    free = slice(int(sides[0] == "wall"), len(x) - int(sides[1] == "wall"))
+    inertia, forces = (matrix.tocsc()[free, free] for matrix in (inertia, forces))
+    factors = splu(forces - guess * inertia)
+    inverse = LinearOperator(inertia.shape, lambda y: factors.solve(inertia @ y), dtype=complex)
+    return guess + 1 / eigs(inverse, 1, v0=np.ones(inertia.shape[0]))[0][0]
 
 
 def brink_bottom(x):

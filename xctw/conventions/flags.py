@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import functools
 import sys
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -30,8 +31,7 @@ class Flag(enum.IntFlag):
     True
     """
 
-    # The values are saved in users' files: add to them, never renumber. They fill an int32, so one
-    # more needs `flag` to be an int64, to which the old files' flags widen unchanged.
+    # The values are saved in users' files: add to them, never renumber.
     LEFT_GRID = 1
     MET_LAND = 2
     ISLAND_BRIDGED = 4
@@ -63,6 +63,9 @@ class Flag(enum.IntFlag):
     NEAR_OPEN_END = 268435456
     CUT_OFF_ON_SLOPE = 536870912
     SHELF_SEA = 1073741824
+    # These do not fit an int32. Only the results that can have them hold `flag` as an int64.
+    OVERDAMPED = 2147483648
+    NOT_TRAPPED = 4294967296
 
 
 #: The flags that give no warning. They record routine conditioning, or a wave that does not exist.
@@ -80,10 +83,9 @@ ROUTINE = (
     | Flag.REACHED_INERTIAL
     | Flag.PERIOD_NOT_REACHED
     | Flag.CRITICAL_LAYER
+    | Flag.OVERDAMPED
+    | Flag.NOT_TRAPPED
 )
-
-_MASKS = np.array([int(flag) for flag in Flag], dtype=np.int32)
-_MEANINGS = " ".join(str(flag.name).lower() for flag in Flag)
 
 # For each of the other flags: what is wrong, and what to do about it.
 _WARNINGS = {
@@ -145,8 +147,8 @@ _WARNINGS = {
         "mend what the modes' flag reports, or leave these sections out",
     ),
     Flag.BRANCH_LOST: (
-        "the branch was lost in the current, or differs between meshes",
-        "NaN: try a weaker or smoother current",
+        "the branch was lost in the current or the drag, or differs between meshes",
+        "NaN: try a weaker or smoother current, or less drag",
     ),
     Flag.STATIC_INSTABILITY: (
         "the current's thermal wind overturns the density somewhere",
@@ -182,15 +184,23 @@ def mark(where: Any, flag: Flag) -> Flags:
     return np.where(where, int(flag), 0).astype(np.int32)
 
 
-def flag_variable(dims: Sequence[Hashable], flags: Any) -> xr.Variable:
+@functools.cache
+def _masks_and_meanings(dtype: type) -> tuple[np.ndarray, str]:
+    """Return the bits that fit an integer type, and their names."""
+    bits = [flag for flag in Flag if flag <= np.iinfo(dtype).max]
+    return np.array(bits, dtype), " ".join(str(flag.name).lower() for flag in bits)
+
+
+def flag_variable(dims: Sequence[Hashable], flags: Any, dtype: type = np.int32) -> xr.Variable:
     """Label ``flags`` as a CF bit field."""
+    masks, meanings = _masks_and_meanings(dtype)
     attrs = {
         "units": "1",
         "long_name": "what was altered or skipped (bits of xctw.Flag)",
-        "flag_masks": _MASKS.copy(),
-        "flag_meanings": _MEANINGS,
+        "flag_masks": masks.copy(),
+        "flag_meanings": meanings,
     }
-    return xr.Variable(dims, flags.astype(np.int32), attrs)
+    return xr.Variable(dims, flags.astype(dtype), attrs)
 
 
 def inherited(ds: xr.Dataset, sizes: Mapping[Hashable, int], *, lazy: bool = False) -> Flags:

@@ -187,7 +187,10 @@ def _section_sizes(inputs: dict[str, tuple[xr.Variable, str | None]]) -> dict[Ha
     for name, (variable, axis) in inputs.items():
         sizes |= {dim: size for dim, size in variable.sizes.items() if dim != axis}
         if clash := [dim for dim in variable.dims if dim != axis and dim in _RESERVED]:
-            raise ValueError(f"{name} must not vary along {clash[0]}. Select or average along it.")
+            other_way = ", or use dispersion(), which allows it" * ((name, clash[0]) == ("N2", "x"))
+            raise ValueError(
+                f"{name} must not vary along {clash[0]}. Select or average along it{other_way}."
+            )
     if 0 in sizes.values():
         raise ValueError(
             f"the Dataset holds no sections: its sizes are {sizes}. Check the selection."

@@ -4,6 +4,8 @@ _CURRENT, _DENSITY = "m^1.5 s^0.5 kg-1", "s^1.5 m^-2.5"
 
 LABELS: dict[str, tuple[str, str]] = {
     "wave side": ("1", "side of the frequency maximum"),
+    "wave direction": ("1", "sign of the phase speed along y"),
+    "wave overdamped": ("1", "whether the frictional decay rate exceeds the frequency"),
     "wave group_speed": ("m s-1", "group speed"),
     "wave growth_rate": ("s-1", "growth rate"),
     "wave kinetic_fraction": ("1", "kinetic share of the energy"),
@@ -20,7 +22,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "wave density_quadrature": (_DENSITY, "density structure, times -sin(ky - ωt)"),
     "wave mean_current": ("m s-1", "mean alongshore current"),
     "wave mean_density": ("kg m-3", "mean density, less that offshore at the same depth"),
-    "wave mean_N2": ("s-2", "squared buoyancy frequency in the mean current"),
+    "wave mean_N2": ("s-2", "squared buoyancy frequency of the mean state"),
     "wave unstable_fraction": (
         "1",
         "share of the section that is statically or symmetrically unstable",

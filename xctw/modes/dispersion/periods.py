@@ -28,12 +28,13 @@ def _survey(wave_at: WaveAt, frequencies: Array, largest_k: float) -> list[Wave]
     waves = [wave_at(0.0)]
     speed = abs(waves[0].speed)
     # Start a little short of where the long wave would have the lowest frequency.
-    k = frequencies.min() / speed / 1.2 if speed > 0 else largest_k / 1e3
+    k = frequencies.min() / speed / 1.2 if 0 < speed < math.inf else largest_k / 1e3
     k = min(k, largest_k)
     while True:
         previous, wave = waves[-1], wave_at(k)
         if wave.group_speed * previous.group_speed < 0:  # ω has a turning point between them
-            waves.append(_find_zero(wave_at, _group_speed, previous, wave, 1e-3 * speed))
+            scale = speed if speed < math.inf else abs(wave.speed)
+            waves.append(_find_zero(wave_at, _group_speed, previous, wave, 1e-3 * scale))
         waves.append(wave)
         highest = np.fmax.reduce([abs(wave.frequency) for wave in waves])
         rose_and_fell = highest > frequencies.max() and abs(wave.frequency) < frequencies.min()
@@ -81,6 +82,8 @@ def _crossings(wave_at: WaveAt, survey: list[Wave], frequency: float) -> list[Wa
     """Return the waves where the branch first rises through ``frequency``, and next falls."""
     excess = partial(_frequency_excess, frequency)
     sides: list[Wave] = []
+    if excess(survey[0]) > 0:  # over a step under a lid, the longest waves have a frequency
+        sides.append(Wave(flag=Flag.PERIOD_NOT_REACHED))
     gap_flags = Flag(0)
     for a, b in pairwise(survey):
         ends_in_gap = math.isnan(excess(b))

@@ -163,9 +163,10 @@ def offshore_vertical_modes(stiffness: Array, dz: Array) -> tuple[Array, Array]:
 @helper_without_refcounts
 def _add_horizontal_term(
     matrix: Array,
-    length: float,
+    x: Array,
     stretched_depth: Array,
     first: int,
+    curvature: float,
     stretch: Stretch,
     basis: Basis,
     work: Array,
@@ -179,9 +180,9 @@ def _add_horizontal_term(
         Sₐ S_b TᵀW T − Sₐ′ S_b W T − Sₐ S_b′ TᵀW + Sₐ′ S_b′ W.
 
     Two Gauss points, not three, keep steep elements from locking (being far too stiff), where the
-    two parts of Fₓ nearly cancel.
+    two parts of Fₓ nearly cancel. Round an island, W has the factor 1 + ``curvature`` × x.
     """
-    points = len(basis.zeta)
+    points, length = len(basis.zeta), x[first + 2] - x[first]
     bottom = points - 1
     tilt, dz = work[0], work[5, 0]
     w_t, t_w, t_w_t, w = work[1], work[2], work[3], work[4]  # W T, TᵀW, TᵀW T and W
@@ -191,12 +192,13 @@ def _add_horizontal_term(
         local_depth = element_sum(shape, stretched_depth, first)
         _fill_dz(local_depth, stretch, basis, dz)
         deepening = element_sum(slope, stretched_depth, first) / local_depth  # Ξₓ/Ξ
+        dx = length / 2 * (1 + curvature * (x[first] + t * length))
 
         # The bottom's unknown stands for the constant. It has no tilt, and its rows of W and of
         # W T are sums over the column.
         column_area = 0.0
         for i in range(points):
-            area = dz[i] * length / 2
+            area = dz[i] * dx
             for j in range(0, points, 4):
                 row = product(deepening * zeta[i], load(derivative, (i, j)))
                 store(tilt, (i, j), row)
@@ -263,6 +265,17 @@ def _add_offshore_term(
 
 
 @helper_without_refcounts
+def _add_wall_term(matrix: Array, dz: Array, factor: float) -> None:
+    """Add ``factor`` × ∫ F Q dz to the first block of ``matrix``. No ``dz`` means no wall."""
+    bottom = len(dz) - 1
+    for j in range(len(dz)):
+        matrix[bottom, bottom] += factor * dz[j]
+        if j < bottom:
+            matrix[j, j] += factor * dz[j]
+            matrix[j, bottom] += factor * dz[j]
+
+
+@helper_without_refcounts
 def _move_to_next_element(matrix: Array, factor: Array, element: int) -> None:
     """Save an element's finished rows in ``factor``, and make its third node the next's first."""
     points = len(matrix) // 3
@@ -287,6 +300,8 @@ def factorise(
     wall_weights: Array,
     offshore_weights: Array,
     bottom_weights: Array,
+    far_wall_weights: Array,
+    curvature: float,
     shift: float,
     decay: Array,
     offshore_modes: Array,
@@ -302,15 +317,11 @@ def factorise(
     bottom = points - 1
     matrix, work = np.zeros((3 * points, 3 * points)), np.zeros((6, points, points))
 
-    for j in range(points):  # σB on the wall
-        matrix[bottom, bottom] += shift * wall_weights[j]
-        if j < bottom:
-            matrix[j, j] = matrix[j, bottom] = shift * wall_weights[j]
-
+    _add_wall_term(matrix, wall_weights, shift)  # σB on the wall
     for element in range(elements):
         first = 2 * element
         length = x[first + 2] - x[first]
-        _add_horizontal_term(matrix, length, stretched_depth, first, stretch, basis, work)
+        _add_horizontal_term(matrix, x, stretched_depth, first, curvature, stretch, basis, work)
         _add_vertical_term(matrix, length, column_matrices, first, f)
         matrix[bottom, bottom] += shift * bottom_weights[first]  # σB on the bottom
         matrix[points + bottom, points + bottom] += shift * bottom_weights[first + 1]
@@ -320,6 +331,7 @@ def factorise(
 
     # Only the node at x = L is left.
     matrix[bottom, bottom] += shift * bottom_weights[-1]
+    _add_wall_term(matrix, far_wall_weights, shift)
     _add_offshore_term(matrix, offshore_weights, offshore_modes, decay, work[0, 0])
     for i in range(points):
         for j in range(3 * points):

@@ -134,6 +134,8 @@ class SectionMesh(NamedTuple):
     offshore_slowness: Array  # 1/cⱼ
     offshore_modes: Array  # Zⱼ, (vertical mode, point)
     residual: float  # at which Lanczos's method stops
+    far_wall_weights: Array = np.empty(0)  # of −∫ dz at x = L, if `dispersion` puts a wall there
+    curvature: float = 0.0  # of the coast: one over an island's radius
 
 
 class Solution(NamedTuple):
@@ -234,15 +236,17 @@ def least_eigenpairs(
             wall_weights=mesh.wall_weights,
             offshore_weights=mesh.offshore_weights,
             bottom_weights=mesh.bottom_weights,
+            far_wall_weights=mesh.far_wall_weights,
+            curvature=mesh.curvature,
             shift=shift,
             decay=decay,
             offshore_modes=mesh.offshore_modes,
             factor=factor,
         )
         if is_definite:
-            reciprocals, modes = lanczos.largest_eigenpairs(  # 1/(λ + σ)
-                factor, mesh.wall_weights, mesh.bottom_weights, count, mesh.residual
-            )
+            weights = mesh.wall_weights, mesh.bottom_weights, mesh.far_wall_weights
+            # The reciprocals are 1/(λ + σ).
+            reciprocals, modes = lanczos.largest_eigenpairs(factor, *weights, count, mesh.residual)
             return None if math.isnan(reciprocals[0]) else (1 / reciprocals - shift, modes)
     return None
 

@@ -14,7 +14,8 @@ has eigenvalues (Ritz values) that tend to the largest μ, and its eigenvectors 
 into the modes.
 
 B touches only the wall and the bottom, so the loads are short *boundary vectors*. These hold the
-wall's points from the surface down, and then the bottom at each further node.
+wall's points from the surface down, and then the bottom at each further node. A channel's far wall
+comes last, also from the surface down.
 """
 
 import math
@@ -34,8 +35,8 @@ def _solve_for_load(
     factor: Array, points: int, load: Array, response: Array, on_boundary: Array
 ) -> None:
     """Fill ``response`` with the unknowns A⁻¹ ``load``, and ``on_boundary`` with its values."""
-    bottom = points - 1
-    nodes = len(load) - bottom
+    bottom, nodes = points - 1, len(response) // points
+    far_wall, last_node = bottom + nodes, len(response) - points  # where each begins
     for j in range(len(response)):
         response[j] = 0.0
     for node in range(nodes):
@@ -43,12 +44,18 @@ def _solve_for_load(
     for j in range(bottom):  # the bottom's unknown is part of every value on the wall
         response[j] = load[j]
         response[bottom] += load[j]
+    for j in range(len(load) - far_wall):
+        response[last_node + j] += load[far_wall + j] if j < bottom else 0.0
+        response[last_node + bottom] += load[far_wall + j]
     dense.forward_substitute(factor, points, response)
     dense.back_substitute(factor, points, response)
     for node in range(nodes):
         on_boundary[bottom + node] = response[node * points + bottom]
     for j in range(bottom):
         on_boundary[j] = response[j] + response[bottom]
+    for j in range(len(load) - far_wall):
+        departure = response[last_node + j] if j < bottom else 0.0
+        on_boundary[far_wall + j] = departure + response[last_node + bottom]
 
 
 @helper_without_refcounts
@@ -93,7 +100,12 @@ def _to_signed_values(modes: Array) -> None:
 
 @kernel
 def largest_eigenpairs(
-    factor: Array, wall_weights: Array, bottom_weights: Array, count: int, residual: float
+    factor: Array,
+    wall_weights: Array,
+    bottom_weights: Array,
+    far_wall_weights: Array,
+    count: int,
+    residual: float,
 ) -> tuple[Array, Array]:
     """Return the ``count`` largest μ, and their modes (mode, node, point), from A's ``factor``.
 
@@ -102,11 +114,13 @@ def largest_eigenpairs(
     """
     points, nodes = len(wall_weights), len(bottom_weights)
     unknowns, most_steps = points * nodes, 10 * count + 40
-    dz = np.zeros(points - 1 + nodes)  # B's diagonal, as a boundary vector
+    dz = np.zeros(points - 1 + nodes + len(far_wall_weights))  # B's diagonal, as a boundary vector
     for j in range(points):
         dz[j] = wall_weights[j]
     for node in range(nodes):
         dz[points - 1 + node] += bottom_weights[node]
+    for j in range(len(far_wall_weights)):
+        dz[points - 1 + nodes + j] = far_wall_weights[j]
     loads = np.empty((most_steps + 1, len(dz)))  # b
     on_boundary = np.empty((most_steps + 1, len(dz)))  # u, as boundary vectors
     responses = np.empty((most_steps + 1, unknowns))  # β u, over the whole section

@@ -25,6 +25,20 @@ _STYLES = (("-", "o"), ("--", "s"), ("-.", "^"), ((0, (3, 1, 1, 1, 1, 1)), "D"))
 _PER_1000_KM = 1e6 / (2 * np.pi)
 
 
+def _on_signed_wavenumbers(waves: xr.Dataset) -> xr.Dataset:
+    """Join the directions along ``point``, each followed by a gap that breaks its line."""
+    waves = waves.drop_indexes("wavenumber", errors="ignore").reset_coords(
+        {"wavenumber"} & set(waves.coords)
+    )
+    waves = waves.drop_vars(["period", "side"], errors="ignore")
+    for name in {"wavenumber", "frequency"} & set(waves.data_vars):
+        waves[name] = waves[name] * waves["direction"]
+    if "direction" not in waves.dims:
+        return waves
+    parts = [waves.sel(direction=way, drop=True) for way in waves["direction"].values]
+    return xr.concat([part.pad(point=(0, 1)) for part in parts], "point", data_vars="all")
+
+
 def dispersion(
     waves: xr.Dataset, show: str = "frequency", *, lat: float | None = None, ax: Axes | None = None
 ) -> Figure:
@@ -32,6 +46,7 @@ def dispersion(
 
     Up to four entries of one further dimension, such as seasons, get different dashes. If the
     wavenumbers include zero, dotted lines show the long waves. Waves of given periods are points.
+    Waves that run backward are drawn at negative wavenumbers, with positive frequencies.
 
     Parameters
     ----------
@@ -56,7 +71,7 @@ def dispersion(
     """
     if show not in _SHOWN:
         raise ValueError(f"show must be one of {', '.join(_SHOWN)}, not {show!r}.")
-    fix = "Draw the result of sections.ctw.dispersion(...); growth_rate needs a current."
+    fix = "Draw the result of dispersion(); growth_rate needs a current or full friction."
     names.require_names(waves, (show, "wavenumber", "phase_speed", "f"), "the waves", fix)
     waves = at_latitude(waves, lat)[[*{show, "phase_speed", "wavenumber"}]]
     curves = "wavenumber" in waves.dims
@@ -65,6 +80,9 @@ def dispersion(
     else:
         own = [dim for dim in ("period", "side") if dim in waves.dims]
         waves = waves.stack(point=own, create_index=False) if own else waves.expand_dims("point")
+    both_ways = "direction" in waves.coords
+    if both_ways:
+        waves = _on_signed_wavenumbers(waves)
     branches = [labelled_entries(mode, show, "point") for mode in by_mode(waves)]
     if len(branches[0]) > len(_STYLES):
         raise ValueError(
@@ -89,7 +107,7 @@ def dispersion(
                 linestyle=dashes if line else "",
                 marker="" if line else marker,
             )
-            if line and k[0] == 0 and len(cases) == 1 and show == "frequency":
+            if line and k[0] == 0 and len(cases) == 1 and not both_ways and show == "frequency":
                 long_waves.append((colour, factor * wave["phase_speed"].item(0) / _PER_1000_KM))
     for (name, _), (dashes, marker) in zip(branches[0], _STYLES, strict=False):
         style = {"linestyle": dashes} if curves else {"linestyle": "", "marker": marker}
@@ -104,7 +122,7 @@ def dispersion(
     elif show in ("group_speed", "growth_rate"):
         ax.axhline(0, color="0.4", linewidth=0.8)
     ax.set(xlabel="Wavenumber (waves per 1000 km)", ylabel=label)
-    ax.set(xlim=(0, None), ylim=ax.get_ylim())
+    ax.set(xlim=(None if both_ways else 0, None), ylim=ax.get_ylim())
     for colour, slope in long_waves:
         ax.axline((0, 0), slope=slope, color=colour, linestyle=":", linewidth=1)
     keys += [Line2D([], [], color="k", linestyle=":", label="Long waves")] if long_waves else []

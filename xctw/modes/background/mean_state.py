@@ -5,13 +5,16 @@ section's N² holds at its offshore end, so that further inshore
 
     N²(x, z) = N²(z) + f ∫ V_zz dx,    integrated from x to that end.
 
+If N² is given across the whole section, that is used instead, and the current only tilts the
+isopycnals.
+
 The waves' equation is singular where N² vanishes, and where the potential vorticity
 N² (f − Vₓ) − f V_z² does. Those are the thresholds of static and of symmetric instability, and N²
 is raised where it comes too near either.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, trapezoid
@@ -24,16 +27,16 @@ from scipy.interpolate import (
 
 from xctw.conventions.constants import DENSITY, GRAVITY, Array, Mask
 from xctw.conventions.flags import Flag
-from xctw.modes.dispersion.quadrature import depth_to_xi, xi_to_depth
+from xctw.modes.background.coordinates import PROFILE_CELLS, depth_to_xi, table_xi, xi_to_depth
+from xctw.modes.background.elements import Need
+from xctw.modes.background.setting import Setting
+from xctw.modes.background.stratification import BuoyancyField
 from xctw.modes.long_waves.batch import output_grid
 from xctw.modes.long_waves.eigenproblem import Section
-from xctw.modes.long_waves.profile import Profile
 
-# One cell of the tables spans this many of the profile's.
-_PROFILE_CELLS = 8
 # Vertical shear is faded out over this fraction of the section, as the sea beyond can have none.
 _FADE_WIDTH = 0.1
-# N² is kept above this fraction of its offshore value.
+# N² is kept above this fraction of its value at rest.
 _LEAST_N2 = 0.1
 # Potential vorticity is kept above this fraction of N² (f − Vₓ).
 _LEAST_POTENTIAL_VORTICITY = 0.25
@@ -63,6 +66,11 @@ class LocalMean(NamedTuple):
     def vorticity(self, f: float) -> Array:
         """Return f′ = f − Vₓ − s V_z, the absolute vorticity on the isopycnals."""
         return f - self.v_x - self.slope * self.v_z
+
+    def less_inertia(self, squared_frequency: Any) -> "LocalMean":
+        """Return what a non-hydrostatic wave feels: N² − σ² for N², with σ its own frequency."""
+        n2 = self.n2 - squared_frequency
+        return self._replace(n2=n2, slope=self.slope * self.n2 / n2)
 
 
 def _interpolate(known_at: Array, values: Array, wanted_at: Array) -> Array:
@@ -131,12 +139,12 @@ class MeanState:
     x: Array
     offshore_current: float
     extremes: tuple[float, float]  # the least and greatest current in the water, less that offshore
-    elements_needed: Array  # to resolve the current, from the coast up to each x
+    need: Need  # of elements, to resolve the current
     flag: Flag
-    shear_faded: bool  # whether there was vertical shear to remove at the offshore end
+    shear_faded: bool  # whether there was vertical shear to remove at an open end
     unstable_fraction: float  # of the points
     tables: RegularGridInterpolator  # of `LocalMean`, and then the density anomaly
-    n2_ratio: Array  # of N² to its offshore value, in the cells between the tables' depths
+    stratification: BuoyancyField  # in the current
 
     def _look_up(self, x: Array, depth: Array) -> Array:
         xi = np.clip(depth_to_xi(self.section.profile.stretch, depth), 0, self.tables.grid[1][-1])
@@ -151,55 +159,33 @@ class MeanState:
         """Return the density of thermal wind, less that offshore at the same depth."""
         return self._look_up(x, depth)[-1]
 
-    def profile(self, x: float) -> Profile:
-        """Return the stratification of one column."""
-        i = min(int(np.searchsorted(self.x, x, side="right")) - 1, len(self.x) - 2)
-        t = (x - self.x[i]) / (self.x[i + 1] - self.x[i])
-        ratio = np.repeat((1 - t) * self.n2_ratio[i] + t * self.n2_ratio[i + 1], _PROFILE_CELLS)
-        rest = self.section.profile
-        return rest._replace(buoyancy=np.append(0, np.cumsum(np.diff(rest.buoyancy) * ratio)))
 
-    def add_elements(self, x: Array, h: Array, density: int) -> tuple[Array, Array]:
-        """Carry a mesh out to the end of the current, and add the elements that this needs."""
-        section, edges, end = self.section, x[::2], self.x[-1]
-        samples, needed = self.x, self.elements_needed
-        if x[-1] < end * (1 - 1e-9):
-            # Over the flat bottom the waves decay from the last corner, so elements grow from it.
-            scale = max(section.profile.n_integral[-1] / section.f / 40, end / 500)
-            samples = np.union1d(samples, x[-1] + np.geomspace(scale / 8, end, 60))
-            needed = np.interp(samples, self.x, needed)
-            needed += 1.5 * np.log1p(np.maximum(samples - x[-1], 0) / scale)
-            edges = np.append(edges, end)
-        # Divide each element into parts that meet equal needs.
-        at_edges = np.interp(edges, samples, needed)
-        new_edges = [edges[:1]]
-        for a, b, edge in zip(at_edges, at_edges[1:], edges[1:], strict=False):
-            between = np.linspace(a, b, int(np.ceil(density * (b - a))) + 1)[1:-1]
-            new_edges += [np.interp(between, needed, samples), edge[None]]
-        edges = np.concatenate(new_edges)
-        nodes = np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
-        return nodes, np.interp(nodes, section.x, section.h)
-
-
-def thermal_wind_state(section: Section, current: Current) -> MeanState:
-    """Return the mean state of a current that is not uniform."""
+def thermal_wind_state(
+    section: Section, current: Current, setting: Setting, given: BuoyancyField | None
+) -> MeanState:
+    """Return the mean state of a current that is not uniform, with any N²(x, z) that was given."""
     profile, f = section.profile, section.f
-    end = max(section.x[-1], current.x[-1])
-    x = output_grid(np.union1d(current.x, [0, end]), 16)
-    xi: Array = profile.step * np.arange(0, len(profile.buoyancy), _PROFILE_CELLS, dtype=float)
+    end = section.x[-1] if setting.far_wall else max(section.x[-1], current.x[-1])
+    known_at = np.append(current.x, given.x if given else [])
+    x = output_grid(np.union1d(known_at[known_at < end], [0, end]), 16)
+    xi = table_xi(profile)
     depth = xi_to_depth(profile.stretch, xi)
     wet = depth <= np.interp(x, section.x, section.h)[:, None] * (1 + 1e-9)
     v = _tabulate_current(current, x, depth)
-    v, offshore_current, shear_faded = _relative_to_offshore(v, x / end, depth, wet)
+    v, offshore_current, shear_faded = _relative_to_offshore(v, x / end, depth, wet, setting)
 
     # Differences from the surface leave no rounding to pass for shear, where N² is tiny.
     v_z = -np.gradient(v - v[:, :1], depth, axis=1, edge_order=2)
     v_x = np.gradient(v, x, axis=0, edge_order=2)
     # Thermal wind, Bₓ = −f V_z, integrated inshore from the end.
     buoyancy = -f * cumulative_trapezoid(v_z[::-1], x[::-1], axis=0, initial=0)[::-1]
-    offshore_n2 = np.diff(profile.buoyancy[::_PROFILE_CELLS]) / np.diff(depth)
-    cell_n2 = offshore_n2 - np.diff(buoyancy, axis=1) / np.diff(depth)
-    cell_n2, unstable_fraction, flag = _stabilise(cell_n2, offshore_n2, v_x, v_z, f, wet)
+    offshore_n2 = np.diff(profile.buoyancy[::PROFILE_CELLS]) / np.diff(depth)
+    if given is None:
+        resting_n2 = offshore_n2
+        cell_n2 = offshore_n2 - np.diff(buoyancy, axis=1) / np.diff(depth)
+    else:
+        resting_n2 = cell_n2 = offshore_n2 * given.ratio_in_columns(x)
+    cell_n2, unstable_fraction, flag = _stabilise(cell_n2, resting_n2, v_x, v_z, f, wet)
 
     n2 = _cells_to_edges(cell_n2)
     tables = np.stack([v, v_x, v_z, f * v_z / n2, n2, -DENSITY / GRAVITY * buoyancy], axis=-1)
@@ -212,34 +198,39 @@ def thermal_wind_state(section: Section, current: Current) -> MeanState:
         x=x,
         offshore_current=offshore_current,
         extremes=(least, greatest),
-        elements_needed=cumulative_trapezoid(elements_per_metre, x, initial=0),
+        need=Need(x, cumulative_trapezoid(elements_per_metre, x, initial=0)),
         flag=flag,
         shear_faded=shear_faded,
         unstable_fraction=unstable_fraction,
         tables=RegularGridInterpolator((x, xi), tables),
-        n2_ratio=cell_n2 / offshore_n2,
+        stratification=BuoyancyField(section, x, cell_n2 / offshore_n2),
     )
 
 
 def _relative_to_offshore(
-    v: Array, position: Array, depth: Array, wet: Mask
+    v: Array, position: Array, depth: Array, wet: Mask, setting: Setting
 ) -> tuple[Array, float, bool]:
-    """Bring the current to zero in the last column, where ``position`` reaches 1.
+    """Measure the current from its depth mean in the last column, where ``position`` reaches 1.
 
-    That column's depth mean is subtracted everywhere, and its shear is faded out toward it. Returns
-    the new current, the depth mean, and whether the shear was large enough to tell the user of.
+    The flat sea can have no shear, so that is faded out toward each open end. Returns the new
+    current, that depth mean, and whether the shear was large enough to tell the user of.
     """
-    in_water = wet[-1]
-    depth_mean = float(trapezoid(v[-1, in_water], depth[in_water]) / depth[in_water][-1])
-    sheared_part = v[-1] - depth_mean
-    is_sheared = bool(abs(sheared_part[in_water]).max() > 0.01 * abs(v[wet]).max())
-    t = np.clip((position - 1) / _FADE_WIDTH + 1, 0, 1)[:, None]
-    ramp = t * t * (3 - 2 * t)
-    return v - depth_mean - ramp * sheared_part, depth_mean, is_sheared
+
+    def depth_mean(node: int) -> float:
+        in_water = wet[node] | (np.arange(len(depth)) < 2)
+        return float(trapezoid(v[node, in_water], depth[in_water]) / depth[in_water][-1])
+
+    relative, is_sheared = v - depth_mean(-1), False
+    for node in setting.open_nodes:
+        sheared_part = v[node] - depth_mean(node)
+        is_sheared |= bool(abs(sheared_part[wet[node]]).max() > 0.01 * abs(v[wet]).max())
+        t = np.clip(1 - abs(position - position[node]) / _FADE_WIDTH, 0, 1)[:, None]
+        relative = relative - t * t * (3 - 2 * t) * sheared_part
+    return relative, depth_mean(-1), is_sheared
 
 
 def _stabilise(
-    n2: Array, offshore_n2: Array, v_x: Array, v_z: Array, f: float, wet: Mask
+    n2: Array, resting_n2: Array, v_x: Array, v_z: Array, f: float, wet: Mask
 ) -> tuple[Array, float, Flag]:
     """Return N² in the cells, raised where need be, the fraction that was unstable, and flags."""
     in_water = wet[:, 1:]
@@ -253,7 +244,7 @@ def _stabilise(
 
     positive_vorticity = np.maximum(absolute_vorticity, 1e-3 * f)
     stable_n2 = shear_term / ((1 - _LEAST_POTENTIAL_VORTICITY) * positive_vorticity)
-    raised = np.maximum(n2, np.maximum(_LEAST_N2 * offshore_n2, stable_n2))
+    raised = np.maximum(n2, np.maximum(_LEAST_N2 * resting_n2, stable_n2))
     conditions = {
         Flag.STATIC_INSTABILITY: static.any(),
         Flag.SYMMETRIC_INSTABILITY: symmetric.any() or inertial,

@@ -14,7 +14,7 @@ from xctw.conventions.labels import units_of
 from xctw.conventions.screening import WILDEST
 from xctw.conventions.units import to_si
 from xctw.geometry.same_place import select_at_sections
-from xctw.modes.dispersion.mean_state import Current
+from xctw.modes.background.mean_state import Current
 from xctw.modes.inputs import aligned_with_sections, flatten, read_axis
 from xctw.reading.recognition.axes import is_vertical
 from xctw.reading.series import coordinates_of, read_series
