@@ -157,17 +157,19 @@ def test_drag_never_makes_a_wave_grow(seed):
         wavenumber=[1e-6, 6e-6], n=2, drag=random.uniform(1e-4, 1e-3), friction="full"
     )
     assert (waves.growth_rate[0] < 0).all()
-    assert ((waves.growth_rate < 0) | (waves.flag == Flag.OVERDAMPED)).all()
+    assert ((waves.growth_rate < 0) | waves.overdamped).all()
 
 
 def test_stratified_long_waves_against_many_modes_coupled_by_friction():
     # (1/cₙ) ∂φₙ/∂t + ∂φₙ/∂y + Σ aₙₘφₘ = 0 is an eigenproblem for ω.
-    section = xr.Dataset({"h": ("x", [60.0, 200, 800]), "N2": 1e-5}, {"x": [0, 40e3, 80e3], "f": F})
-    k, drag = 1.5e-7, 3e-5  # so long and slow that the modes' equation holds
-    modes = section.ctw.modes(24, drag=drag)
+    x, k = np.linspace(0, 80e3, 41), 1.5e-7  # so long and slow that this equation holds
+    section = xr.Dataset({"h": ("x", 20 + 780 * (x / 80e3) ** 2), "N2": 1e-5}, {"x": x, "f": F})
+    # The modes cannot describe pumping over a flat bottom, so the drag ends with the slope.
+    options = {"drag": xr.DataArray([3e-5, 0], {"x": [0, 80e3]}), "rigid_lid": True}
+    modes = section.ctw.modes(24, **options)
     coupling = k * np.eye(24) - 1j * modes.friction.transpose("mode", "mode_in").values
     coupled = np.linalg.eigvals(modes.phase_speed.values[:, None] * coupling)
-    waves = section.ctw.dispersion(wavenumber=k, n=2, drag=drag, friction="full")
+    waves = section.ctw.dispersion(wavenumber=k, n=2, friction="full", **options)
     assert (-waves.growth_rate > 0.3 * waves.frequency).all()
     for omega in complex_frequency(waves):
         assert_allclose(omega, coupled[abs(coupled - omega).argmin()], rtol=0.01)

@@ -101,7 +101,7 @@ def _boundary_load(grid: SectionGrid, boundary: RealOrComplex) -> RealOrComplex:
 
 
 def _on_boundary(grid: SectionGrid, unknowns: RealOrComplex) -> RealOrComplex:
-    return as_values(unknowns)[grid.boundary.points]
+    return as_values(unknowns[:, -grid.dz.shape[1] :])[grid.boundary.points]
 
 
 def _newton(
@@ -120,7 +120,7 @@ def _newton(
         G = A⁻¹ (∂A/∂c) F,    c ← c − (b · F)/(b · G),    F ← G.
     """
     grid = form.grid
-    load = _boundary_load(grid, boundary)
+    load = form.with_pumping(_boundary_load(grid, boundary))
     unknowns, step_limit = None, math.inf
     for _ in range(_MOST_NEWTON_STEPS):
         # Only a drag can change a wave faster than f.
@@ -294,11 +294,12 @@ def _complete_wave(form: WeakForm, k: float, root: _Root, c: complex) -> Wave:
     # Scale to ∮ |F|² dz = 1, with F real and positive where it is largest on the boundary.
     unknowns = root.unknowns / (norm * boundary[abs(boundary).argmax()] / abs(boundary).max())
     # A is all but singular, so one solve with its transpose gives the adjoint.
-    adjoint = root.factors.solve(_boundary_load(grid, boundary.conj()), transposed=True)
+    load = form.with_pumping(_boundary_load(grid, boundary.conj()))
+    adjoint = root.factors.solve(load, transposed=True)
     adjoint /= abs(adjoint).max()
     by_c = (adjoint * form.apply(form.derivative_in_c(k, c, whole), whole, unknowns)).sum()
     by_log_k = (adjoint * form.apply(form.derivative_in_log_k(k, c, whole), whole, unknowns)).sum()
-    pressure = as_values(unknowns)
+    pressure = as_values(unknowns[:, -form.points :])
     kinetic, potential = form.energies(k, c, pressure)
     structure = WaveStructure(
         grid=grid,
@@ -306,7 +307,7 @@ def _complete_wave(form: WeakForm, k: float, root: _Root, c: complex) -> Wave:
         speed=c,
         pressure=pressure,
         seas=form.seas(k, c, whole),
-        adjoint=as_values(adjoint),
+        adjoint=as_values(adjoint[:, -form.points :]),
         action=by_c,
         stiffness=form.stiffness(k, c, whole),
     )

@@ -11,8 +11,10 @@ decays at the rate Re W/`WaveStructure.action`. For long waves at rest this is c
 
 *Full friction* keeps W in the eigenproblem. The stress then acts on the layer's own transport too,
 spread over the depth h, which makes γ_E = γ + ir/kh. In unstratified water this is exactly the
-depth-averaged model with a drag r/h. In stratified water it is an approximation: û and v at the
-bottom are those of a flow along it, without the layer's pumping.
+depth-averaged model with a drag r/h. In stratified water, û and v just above the layer also depend
+on its *pumping* P = ŵ + hₓû, the flow out of it. So P is one more unknown at each node, with
+
+    ∫ P Q dx = (i/k) W.
 """
 
 from typing import Any, NamedTuple
@@ -70,7 +72,7 @@ class BottomFriction:
         self._under_mesh, self._everywhere = joined(parts[:1]), joined(parts)
 
     def _work(
-        self, bottom: _Bottom, k: float, c: complex, damping: Any, p: Any, dp: Any
+        self, bottom: _Bottom, k: float, c: complex, p: Any, dp: Any, pumping: Any, damping: Any
     ) -> tuple[RealOrComplex, RealOrComplex]:
         """Return the factors of Q and of DQ in W, for a bottom pressure p with the slope ``dp``.
 
@@ -81,13 +83,13 @@ class BottomFriction:
         k2, gamma = k * k, c - mean.v
         if not self._grid.setting.hydrostatic:
             mean = mean.less_inertia(k2 * gamma**2)
-        # No flow through the bottom, ŵ = −hₓû, means p_z = −(hₓ + s) N² û/γ. So the currents there
-        # follow from the bottom pressure alone.
+        # The flow across the bottom, ŵ + hₓû = P, means p_z = N² (P − (hₓ + s) û)/γ. So the
+        # currents there need no derivative in z, which would converge slowly.
         slope = h_x + mean.slope
-        u = (f * p / metric + gamma * dp) / (
-            f * mean.vorticity(f) - k2 * gamma**2 + slope**2 * mean.n2
-        )
-        v = -(dp - h_x * slope * mean.n2 * u / gamma + k2 * gamma * u) / f
+        delta = f * mean.vorticity(f) - k2 * gamma**2
+        u = (f * p / metric + gamma * dp + slope * mean.n2 * pumping) / (delta + slope**2 * mean.n2)
+        p_z = mean.n2 * (pumping - slope * u) / gamma
+        v = -(dp + h_x * p_z + k2 * gamma * u) / f
         f_b, gamma_e = f - (mean.v_x - h_x * mean.v_z), gamma + damping
         weight = bottom.drag * bottom.dx / (f * f_b - k2 * gamma_e**2)
         return weight * k2 * (f_b * u - gamma_e * v), weight * metric * (k2 * gamma_e * u - f * v)
@@ -106,24 +108,40 @@ class BottomFriction:
         """Return the rate at which weak friction damps the amplitude, in 1/s."""
         p, dp = self._on_bottom(wave, wave.pressure)
         q, dq = (p, dp) if wave.adjoint is wave.pressure else self._on_bottom(wave, wave.adjoint)
-        of_q, of_dq = self._work(self._everywhere, wave.wavenumber, wave.speed, 0.0, p, dp)
+        of_q, of_dq = self._work(self._everywhere, wave.wavenumber, wave.speed, p, dp, 0.0, 0.0)
         return float(((of_q @ q + of_dq @ dq) / wave.action).real)
 
     def element_blocks(
         self, k: float, c: complex, fraction: float, strength: complex
     ) -> RealOrComplex:
-        """Return (i/k) W as (element, 3, 3), for a ``fraction`` of the drag.
+        """Return (i/k) W and the equation of the pumping, for a ``fraction`` of the drag.
 
-        The current is multiplied by ``strength``.
+        Each element's matrix is between P and the bottom pressure at its three nodes, in turn. The
+        current is multiplied by ``strength``.
         """
         bottom, at = self._under_mesh, self._inside
         mean = LocalMean._make([*(strength * field for field in bottom.mean[:-1]), bottom.mean.n2])
         bottom = bottom._replace(drag=fraction * bottom.drag, mean=mean)
         damping = 1j * bottom.drag / (k * bottom.h)
-        of_q, of_dq = self._work(bottom, k, c, damping, at.shape.T, at.slope.T)  # (trial, point)
-        blocks = np.einsum("pa,bp->pab", at.shape, of_q) + np.einsum("pa,bp->pab", at.slope, of_dq)
+        # The six trial functions, as (trial, point): each shape is the pumping, then the pressure.
+        is_pressure = np.tile([0.0, 1.0], 3)[:, None]
+        shape, slope = np.repeat(at.shape.T, 2, axis=0), np.repeat(at.slope.T, 2, axis=0)
+        pumping = (1 - is_pressure) * shape
+        of_q, of_dq = self._work(
+            bottom, k, c, is_pressure * shape, is_pressure * slope, pumping, damping
+        )
+        blocks = 1j / k * (shape[:, None] * of_q + slope[:, None] * of_dq)  # (test, trial, point)
         first_points = np.flatnonzero(np.diff(at.nodes[:, 0], prepend=-1))
-        return 1j / k * np.add.reduceat(blocks, first_points)
+        blocks = np.add.reduceat(blocks.transpose(2, 0, 1), first_points)
+        # ∫ P Q dx is by Simpson's rule, as two Gauss points would leave one pattern of P free.
+        dx = at.length[first_points, None] * np.array([1, 4, 1]) / 6
+        blocks[:, [0, 2, 4], [0, 2, 4]] -= dx * self._grid.metric[at.nodes[first_points]]
+        # At each end the layer's transport goes on, into the sea or up the wall, so W says nothing
+        # of P there. It is set equal to P at the middle of that element.
+        for end, row in ((0, 0), (-1, 4)):
+            blocks[end, row] = 0.0
+            blocks[end, row, [row, 2]] = at.length[end] * np.array([1, -1])
+        return blocks
 
     def in_flat_sea(
         self, node: int, k: float, gamma: complex, fraction: float

@@ -78,11 +78,11 @@ class WeakFormTerms(NamedTuple):
     mass: RealOrComplex  # γ k²/ρΔ dx dz at the nodes
     ends: RealOrComplex  # the wall's or the sea's matrix at the first and last node, between values
     boundary: RealOrComplex  # −f/ε
-    drag: RealOrComplex  # (element, 3, 3), between the bottom pressures at an element's nodes
+    drag: RealOrComplex  # (element, 6, 6), from `BottomFriction.element_blocks`
 
 
 class WeakForm:
-    """The weak form on one grid."""
+    """The weak form on one grid. With full friction, each node's first unknown is the pumping."""
 
     def __init__(self, grid: SectionGrid) -> None:
         self.grid = grid
@@ -244,23 +244,24 @@ class WeakForm:
 
     def apply(self, terms: WeakFormTerms, stage: Stage, unknowns: RealOrComplex) -> RealOrComplex:
         """Return the matrix times ``unknowns`` (node, point), without assembling it."""
-        loads = (self._column_blocks(terms, stage) @ unknowns[..., None])[..., 0]
-        by_element = _by_element(unknowns)[..., None]
+        pressure = unknowns[:, -self.points :]
+        loads = self.with_pumping((self._column_blocks(terms, stage) @ pressure[..., None])[..., 0])
+        by_element = _by_element(pressure)[..., None]
         to_gauss = self._to_gauss.reshape(self.elements, -1, 3 * self.points)
         fields = _real_matmul(to_gauss, by_element).reshape(self.elements, 1, 3, -1)  # F, Fₓ, F_z
         fluxes = (terms.flux * fields).sum(axis=2).reshape(self.elements, -1, 1)
-        element_loads = _real_matmul(to_gauss.swapaxes(1, 2), fluxes)
+        element_loads = _real_matmul(to_gauss.swapaxes(1, 2), fluxes).reshape(self.elements, 3, -1)
         if self.friction is not None:
-            element_loads[:, self._bottoms] += terms.drag @ by_element[:, self._bottoms]
-        element_loads = element_loads.reshape(self.elements, 3, -1)
+            on_bottom = terms.drag @ _by_element(unknowns[:, [0, -1]])[..., None]
+            element_loads = self.with_pumping(element_loads)
+            element_loads[..., [0, -1]] += on_bottom.reshape(self.elements, 3, 2)
         for a in range(3):
             loads[a : a + 2 * self.elements : 2] += element_loads[:, a]
         return loads
 
-    @property
-    def _bottoms(self) -> slice:
-        """The bottom pressures among an element's unknowns."""
-        return slice(self.points - 1, None, self.points)
+    def with_pumping(self, loads: RealOrComplex) -> RealOrComplex:
+        """Give loads on the pressure, on the last axis, a zero for the pumping if there is any."""
+        return loads if self.friction is None else np.insert(loads, 0, 0, axis=-1)
 
     def factorise(self, terms: WeakFormTerms, stage: Stage) -> BandedLU:
         """Assemble the matrix, and return its LU factors."""
@@ -268,8 +269,16 @@ class WeakForm:
         fluxes = sum(terms.flux[:, :, b, :, None] * self._to_gauss[:, None, b] for b in range(3))
         to_gauss = self._to_gauss.reshape(self.elements, -1, 3 * self.points)
         element_blocks = _real_matmul(to_gauss.swapaxes(1, 2), np.reshape(fluxes, to_gauss.shape))
-        element_blocks[:, self._bottoms, self._bottoms] += terms.drag
-        return BandedLU.of(element_blocks, self._column_blocks(terms, stage))
+        column_blocks = self._column_blocks(terms, stage)
+        if self.friction is not None:
+            before_each_node = self.points * np.arange(3)
+            for axis in (1, 2):
+                element_blocks = np.insert(element_blocks, before_each_node, 0, axis)
+                column_blocks = np.insert(column_blocks, 0, 0, axis)
+            size = self.points + 1
+            on_bottom = np.array([size * a + i for a in range(3) for i in (0, size - 1)])
+            element_blocks[:, on_bottom[:, None], on_bottom] += terms.drag
+        return BandedLU.of(element_blocks, column_blocks)
 
     def energies(self, k: float, c: complex, pressure: RealOrComplex) -> tuple[float, float]:
         """Return the kinetic ∬ (|u|² + |v|²) and the potential ∬ |F_z|²/N² + ∫ |F|²/g dx.
