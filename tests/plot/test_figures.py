@@ -41,7 +41,7 @@ def test_map_of_a_grid_in_metres():
 def test_structures(peru):
     axes = drawn(case("A").ctw.modes(5).ctw.plot.structures(width=150e3))
     assert "4.86 m/s" in axes[1].get_title()
-    assert "0.08 per 1000 km" in axes[1].get_title()
+    assert "decays in 12,000 km" in axes[1].get_title()
     assert axes[1].get_xlim() == (0, 150)
     assert axes[1].get_ylim() == (4000, 0)
     assert "14.0°S" in peru[1].sel(mode=2).ctw.plot.structures(lat=-14).get_suptitle()
@@ -49,6 +49,50 @@ def test_structures(peru):
         peru[1].ctw.plot.structures()
     with pytest.raises(ValueError, match="South is negative"):
         peru[1].ctw.plot.structures(lat=14)
+
+
+def test_structures_say_what_their_lines_are(peru):
+    figure = peru[1].ctw.plot.structures(lat=-14, stretch=True)
+    profile, first = drawn(figure)[:2]
+    assert figure.legends[0].get_texts()[0].get_text() == "Zero pressure"
+    assert profile.get_visible()
+    top, middle, bottom = (first.transData.transform((0, z))[1] for z in (0, 500, 2000))
+    assert_allclose(middle, (top + bottom) / 2)
+
+
+def test_a_wall_has_no_burger_number_and_a_uniform_n2_no_panel():
+    wall = case("A")
+    figure = wall.assign(h=0 * wall.h + 4000).ctw.modes(1, drag=0).ctw.plot.structures()
+    profile, first = drawn(figure)[:2]
+    assert figure.get_suptitle().startswith(r"Vertical wall and flat bottom, $N^2 = 1.0 \times")
+    assert not profile.get_visible()
+    assert first.get_ylabel() == "Depth (m)"
+    assert "decays" not in first.get_title()
+
+
+def test_places_are_named_if_they_are_on_the_map(peru):
+    places = {"Callao": (282.85, -12.05), "Dakar": (-17.4, 14.7)}
+    ax = drawn(peru[0].ctw.plot.map(places=places))[0]
+    assert [text.get_text() for text in ax.texts[1:]] == ["waves", "Callao"]
+    assert_allclose(ax.texts[-1].xy, (-77.15, -12.05))
+    with pytest.raises(ValueError, match="a longitude and a latitude"):
+        peru[0].ctw.plot.map(places={"Callao": -12})
+
+
+def test_no_legend_lies_on_the_data(peru):
+    modes, level = peru[1], peru[2].sea_level
+    for figure in (
+        modes.ctw.plot.boundary(lat=-14),
+        modes.ctw.plot.phase_speed(),
+        level.ctw.skill(level.sum("mode")).ctw.plot.taylor(),
+    ):
+        ax = drawn(figure)[0]
+        assert not ax.get_legend().get_window_extent().overlaps(ax.bbox)
+
+
+def test_a_day_comes_with_its_month(peru):
+    ax = drawn(peru[2].sea_level.sel(mode=1).ctw.plot.hovmoller())[0]
+    assert "15 Feb" in [label.get_text() for label in ax.get_yticklabels()]
 
 
 def test_phase_speed():

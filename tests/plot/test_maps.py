@@ -60,7 +60,7 @@ def test_on_a_cartopy_axis_the_dots_are_projected(bering):
     crs = pytest.importorskip("cartopy.crs")
     projection = crs.NorthPolarStereo(180)
     ax = plt.axes(projection=projection)
-    bering.ctw.plot.map(ax=ax, color="y").canvas.draw()
+    bering.ctw.plot.map(ax=ax, color="y", places={"Anadyr": (177.5, 64.7)}).canvas.draw()
     on_screen = dots(ax).get_offset_transform().transform(dots(ax).get_offsets())
     right = projection.transform_points(crs.PlateCarree(), bering.lon.values, bering.lat.values)
     assert_allclose(on_screen, ax.transData.transform(right[:, :2]), atol=0.01)

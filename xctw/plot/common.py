@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from xctw.conventions.clock import Span, span
@@ -28,6 +29,8 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 #: The most panels in a row.
 COLUMNS = 4
+#: The width of a figure of several panels, in inches. Its text is legible on a page or a screen.
+PAGE_WIDTH = 7.6
 _MOST_ENTRIES = 12
 _TEX_ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "$%&#_{}"}
@@ -54,10 +57,45 @@ def capitalised(words: object) -> str:
 def legend(ax: Axes, entries: Sequence[Artist], **style: Any) -> None:
     """Add a legend of what was labelled on ``ax`` before, and of ``entries``.
 
-    Left to find them itself, Matplotlib skips any whose label begins with an underscore.
+    Left to find them itself, Matplotlib skips any whose label begins with an underscore. Unless
+    ``loc`` is given, the legend stands to the right of the axes, where it covers no data.
     """
+    if "loc" not in style:
+        style = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} | style
     earlier = [one for one in ax.get_legend_handles_labels()[0] if one not in entries]
     ax.legend(handles=[*earlier, *entries], fontsize="small", **style)
+
+
+def line_entry(label: str, **style: Any) -> Line2D:
+    """Return a line or a marker that is drawn in a legend only."""
+    return Line2D([], [], label=label, **style)
+
+
+def key_below(figure: Figure, entries: Sequence[Artist], columns: int = 3) -> None:
+    """Say under a figure what its marks mean. The figure must have a constrained layout."""
+    figure.legend(
+        handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+    )
+
+
+def legend_below(ax: Axes, entries: Sequence[Artist], columns: int) -> None:
+    """Add a legend under the label of the horizontal axis, whatever the size of the axes."""
+    legend(
+        ax,
+        entries,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        ncols=columns,
+        columnspacing=1.2,
+        frameon=False,
+    )
+
+
+def panel_grid(count: int) -> tuple[int, int]:
+    """Return the rows and the columns in which ``count`` panels are laid out."""
+    columns = count if count <= 3 else 2 if count == 4 else 3
+    return math.ceil(count / columns), columns
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
@@ -78,20 +116,23 @@ def by_mode(data: Data) -> list[Data]:
 def mode_panels(
     parts: Sequence[xr.Dataset | xr.DataArray], ax: Axes | None, size: tuple[float, float]
 ) -> tuple[Figure, list[Axes]]:
-    """Return a titled panel for each mode, side by side. A single one is of the given ``size``."""
+    """Return a titled panel for each mode, in rows. A single one is of the given ``size``."""
     if len(parts) == 1:
         figure, ax = one_panel(ax, size)
         axes = [ax]
     elif ax is None:
-        rows, columns = math.ceil(len(parts) / COLUMNS), min(len(parts), COLUMNS)
+        rows, columns = panel_grid(len(parts))
+        height = size[1] * (0.9 if rows == 1 else 0.7 * rows)
         figure, grid = plt.subplots(
             rows,
             columns,
             sharey=True,
-            figsize=(3 * columns + 0.6, size[1] * rows),
+            figsize=(PAGE_WIDTH, height),
             layout="constrained",
         )
         axes = list(grid.flat)
+        for k, axis in enumerate(axes):
+            axis.yaxis.label.set_visible(k % columns == 0)
     else:
         raise ValueError("one ax holds one mode. Choose it first, as in .sel(mode=1).")
     for axis in axes[len(parts) :]:
@@ -175,10 +216,15 @@ def time_axis(time: xr.DataArray) -> tuple[np.ndarray, str]:
 
 
 def date_ticks(axis: Axis, time: np.ndarray) -> None:
-    """Label an axis briefly, if its times are dates."""
+    """Label an axis briefly, if its times are dates. A day always comes with its month."""
     if time.dtype.kind == "M":
         axis.set_major_locator(locator := AutoDateLocator(maxticks=9))
-        axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        # For ticks that are years, months, days, hours, minutes and seconds apart.
+        usual = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]
+        at_turns = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+        axis.set_major_formatter(
+            ConciseDateFormatter(locator, formats=usual, zero_formats=at_turns, show_offset=False)
+        )
 
 
 def without_short_periods(spectrum: xr.Dataset, shortest: Span | None) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from xctw.conventions import names
@@ -28,6 +31,7 @@ _MOST_LINES = 40
 _LONGEST_DASH = 200e3
 # The relief is sampled at this many points along the map's longer side.
 _PIXELS = 700
+_LAND = ListedColormap(["#ddd0b4"])
 _DEPTH_STYLE: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "rasterized": True}
 # Behind a coloured coast, the depth is drawn faintly.
 _FAINT_DEPTH_STYLE: dict[str, Any] = {"cmap": "Blues", "vmin": 0, "vmax": 2e4, "rasterized": True}
@@ -39,13 +43,14 @@ def map(
     *,
     ax: Axes | None = None,
     color: str | xr.DataArray | None = None,
+    places: Mapping[str, tuple[float, float]] | None = None,
     **style: Any,
 ) -> Figure:
     """Draw the sections over the water depth, or colour the coast by a variable.
 
     At most 40 sections are drawn as lines. If they follow the slope, its guide is dashed. An arrow
-    shows the way that the waves travel. Several stretches together, as in the atlas, are drawn as
-    dots alone.
+    marked "waves" shows the way that they travel. Land is the colour of sand, and what the relief
+    does not cover is white. Several stretches together, as in the atlas, are drawn as dots alone.
 
     Parameters
     ----------
@@ -57,6 +62,9 @@ def map(
     color : str or DataArray, optional
         A variable on ``section``, or its name, by which to colour the coast. Of several modes, the
         first is shown. With this, the Dataset may also be modes or the atlas.
+    places : dict, optional
+        Places to mark and name, as in ``{"Callao": (-77.15, -12.05)}``: longitude and latitude in
+        degrees, or x and y in m on a grid in metres. Those outside the map are left out.
     **style
         Passed to Matplotlib's ``scatter`` with ``color``, such as ``cmap``, ``norm`` and ``s``.
 
@@ -110,6 +118,7 @@ def map(
         dots: dict[str, Any] = {"s": 8 if frame.is_world else 20, "linewidths": 0, "zorder": 3}
         image = ax.scatter(x[:, 0], y[:, 0], c=values, **dots | style, **placed)
         figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+    _name_places(ax, places or {}, frame, placed)
     frame.fit(ax, placed)
     return figure
 
@@ -262,6 +271,46 @@ def _draw_arrow(ax: Axes, sections: xr.Dataset, x: Array, y: Array, frame: _Fram
     tail = (x[k], y[k]) + (inland - half_arrow) * (frame.aspect, 1)
     arrow = {"arrowstyle": "-|>", "color": "k", "linewidth": 1.5}
     ax.annotate("", xy=tip, xytext=tail, arrowprops=arrow)
+    # The word runs beside the arrow on its landward side, and is never upside down.
+    turn = (np.degrees(angle) + 90) % 180 - 90
+    ax.annotate(
+        "waves",
+        xy=(tip + tail) / 2,
+        xytext=9 * inland / np.hypot(*inland),
+        textcoords="offset points",
+        rotation=turn,
+        ha="center",
+        va="center",
+        fontsize="small",
+    )
+
+
+def _name_places(
+    ax: Axes, places: Mapping[str, tuple[float, float]], frame: _Frame, placed: dict[str, Any]
+) -> None:
+    """Mark each place that is on the map, and write its name on the side that has more room."""
+    west, east, south, north = frame.box
+    for name, position in places.items():
+        if np.shape(position) != (2,):
+            raise ValueError(
+                f"places gives {position!r} for {name}. Give a longitude and a latitude, as in "
+                'places={"Callao": (-77.15, -12.05)}.'
+            )
+        x, y = frame.to_axes(*np.array(position, float))
+        if not (west <= x <= east and south <= y <= north):
+            continue
+        ax.plot(x, y, "o", color="w", markeredgecolor="k", markersize=5, zorder=4, **placed)
+        to_the_right = x < west + 0.8 * (east - west)
+        ax.annotate(
+            as_text(name),
+            xy=(float(x), float(y)),
+            xycoords=placed.get("transform", "data"),
+            xytext=(5 if to_the_right else -5, 2),
+            textcoords="offset points",
+            ha="left" if to_the_right else "right",
+            path_effects=[withStroke(linewidth=2, foreground="w")],
+            zorder=5,
+        )
 
 
 def _read_relief(relief: xr.Dataset, sections: xr.Dataset) -> Description:
@@ -274,7 +323,7 @@ def _read_relief(relief: xr.Dataset, sections: xr.Dataset) -> Description:
 def _draw_relief(
     ax: Axes, relief: Description, frame: _Frame, style: dict[str, Any], placed: dict[str, Any]
 ) -> Collection:
-    """Draw the land in grey and the water depth in colour, and return the latter.
+    """Draw the land, and the water depth in colour, and return the latter.
 
     The relief is sampled on the map's own raster, so its size and its seams do not matter.
     """
@@ -290,6 +339,6 @@ def _draw_relief(
     )
     in_grid, cells = np.isfinite(at[0]), tuple(np.rint(np.nan_to_num(at)).astype(np.intp))
     wet, h = source.bathymetry.wet[cells], source.bathymetry.h[cells]
-    land = np.where(in_grid & ~wet, 0.3, np.nan)
-    ax.pcolormesh(x, y, land, cmap="Greys", vmin=0, vmax=1, rasterized=True, **placed)
+    land = np.where(in_grid & ~wet, 1.0, np.nan)
+    ax.pcolormesh(x, y, land, cmap=_LAND, vmin=0, vmax=1, rasterized=True, **placed)
     return ax.pcolormesh(x, y, np.where(in_grid & wet, h, np.nan), **style, **placed)

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from xctw.conventions import names
 from xctw.conventions.constants import DAY
-from xctw.plot.common import alongshore_axis, one_panel, only_dims
+from xctw.plot.common import alongshore_axis, key_below, line_entry, one_panel, only_dims
+from xctw.plot.signals.waves import lag_key
 from xctw.reading.series import geographic_name
 
 _MOST_DOTS = 60
@@ -48,7 +49,8 @@ def lag_longitude(result: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     r, least = (only_dims(result[name], "lag", dim).values for name in ("correlation", "threshold"))
     days, best = result["lag"].values / DAY, only_dims(result["best_lag"], dim).values / DAY
 
-    figure, ax = one_panel(ax, (7, 3.8))
+    is_new = ax is None
+    figure, ax = one_panel(ax, (7, 4))
     style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "shading": "nearest", "rasterized": True}
     ax.pcolormesh(place, days, np.where(np.isnan(r), 1, np.nan), cmap="gray", vmin=0, vmax=1.4)
     ax.pcolormesh(place, days, r, alpha=0.25, **style)  # type: ignore[arg-type]
@@ -63,4 +65,10 @@ def lag_longitude(result: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     if ticks:
         ax.xaxis.set_major_formatter(ticks)
     figure.colorbar(image, ax=ax, label="Correlation", pad=0.02)
+    if is_new:
+        entries = lag_key(fitted=False)
+        if (shown & ~counts & np.isfinite(best)).any():
+            hollow = {"marker": "o", "color": "none", "markeredgecolor": "k", "markersize": 4}
+            entries.insert(1, line_entry("Best lag, not significant", **hollow))
+        key_below(figure, entries)
     return figure

@@ -2,11 +2,19 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xctw.conventions import names
-from xctw.plot.common import alongshore_axis, as_text, capitalised, legend, one_panel
+from xctw.plot.common import (
+    alongshore_axis,
+    as_text,
+    capitalised,
+    legend_below,
+    line_entry,
+    one_panel,
+)
 
 _CORRELATIONS = np.array([0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 _MARKERS = "osD^vP*X"
@@ -50,16 +58,22 @@ def taylor(skill: xr.Dataset, *, along: str | None = None, ax: Axes | None = Non
     # The outer arc is 5% beyond the farthest point, rounded up to a quarter.
     reach = max(1.5, np.ceil(4.2 * float(ratio.max())) / 4)
     has_negative = bool((r < 0).any())
-    figure, ax = one_panel(ax, (9, 4.6) if has_negative else (6.2, 5))
+    figure, ax = one_panel(ax, (7.6, 4.6) if has_negative else (6.2, 5.6))
     _frame(ax, reach, has_negative, skill.attrs.get("attainable", 1.0))
+    key = [
+        line_entry("Reference", linestyle="", marker="*", color="tab:red", markersize=10),
+        line_entry("Taylor's score", color="0.55", linewidth=0.8),
+        line_entry("Equal variance", color="k", linestyle=":", linewidth=0.8),
+    ]
     if "threshold" in skill and (least := float(skill["threshold"].max())) < 1:
         ax.plot([0, reach * least], [0, reach * np.sqrt(1 - least**2)], "--", color="tab:red")
+        key.append(line_entry("Significance threshold", color="tab:red", linestyle="--"))
 
     along = along or next((n for n in ("lat", "y") if n in r.coords and r[n].ndim == 1), None)
     x, y = ratio * r, ratio * np.sqrt(1 - r**2)
     position, label, ticks = alongshore_axis(skill, along) if along else (None, "", None)
     group = next((dim for dim in r.dims if position is None or dim not in position.dims), None)
-    entries = []
+    entries: list[Artist] = []
     for k in range(r.sizes.get(group, 1)):
         at = {} if group is None else {group: k}
         colour = f"C{k}" if position is None else position.broadcast_like(x[at]).values.ravel()
@@ -78,8 +92,7 @@ def taylor(skill: xr.Dataset, *, along: str | None = None, ax: Axes | None = Non
         entries.append(points)
     if position is not None:
         figure.colorbar(points, ax=ax, label=label, format=ticks, shrink=0.8, pad=0.1)
-    if group is not None:
-        legend(ax, entries, loc="upper right", bbox_to_anchor=(1.12, 1.08), frameon=False)
+    legend_below(ax, key if group is None else entries + key, columns=4 if has_negative else 2)
     return figure
 
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from xctw.conventions import names
@@ -12,8 +14,10 @@ from xctw.conventions.constants import DAY
 from xctw.plot.common import (
     alongshore_axis,
     by_mode,
+    key_below,
     labelled_entries,
     legend,
+    line_entry,
     mode_panels,
     one_panel,
     only_dims,
@@ -72,18 +76,28 @@ def lag_correlation(result: xr.Dataset, *, along: str = "y", ax: Axes | None = N
         best = only_dims(part["best_lag"], dim).values / DAY
         axis.plot(best[dots], place[dots], "o", color="gold", markeredgecolor="k", markersize=4)
         if "fitted_lag" in part:
-            axis.plot(only_dims(part["fitted_lag"], dim) / DAY, place, "w--", linewidth=1)
+            axis.plot(only_dims(part["fitted_lag"], dim) / DAY, place, "k--", linewidth=1)
             speed, error = (
                 part[name].values.item() for name in ("phase_speed", "phase_speed_error")
             )
             title = f"{axis.get_title()}: " if axis.get_title() else ""
             axis.set_title(f"{title}{speed:.2f} ± {error:.2f} m/s", fontsize="medium")
-        axis.set(xlabel="Lag (days)", xlim=days[[0, -1]])
+        axis.set(xlabel="Lag (days)", ylabel=label, xlim=days[[0, -1]])
         if ticks:
             axis.yaxis.set_major_formatter(ticks)
-    axes[0].set_ylabel(label)
-    figure.colorbar(image, ax=list(axes), label="Correlation", pad=0.02)
+    figure.colorbar(image, ax=list(axes), label="Correlation", pad=0.02, aspect=30)
+    if ax is None:
+        key_below(figure, lag_key(fitted="fitted_lag" in result))
     return figure
+
+
+def lag_key(*, fitted: bool) -> list[Artist]:
+    """Return the legend's entries for a figure of lagged correlations."""
+    dot = {"linestyle": "", "marker": "o", "markeredgecolor": "k", "markersize": 4}
+    entries: list[Artist] = [line_entry("Best lag", color="gold", **dot)]
+    if fitted:
+        entries.append(line_entry("Fitted speed", color="k", linestyle="--", linewidth=1))
+    return [*entries, Patch(color="#f3d6cf", label="Pale: not significant")]
 
 
 def _shifts(result: xr.Dataset, ax: Axes | None) -> Figure:
@@ -102,7 +116,7 @@ def _shifts(result: xr.Dataset, ax: Axes | None) -> Figure:
 
 
 def _curves(result: xr.Dataset, ax: Axes | None) -> Figure:
-    figure, ax = one_panel(ax, (6, 3.6))
+    figure, ax = one_panel(ax, (7, 3.6))
     days = result["lag"].values / DAY
     entries = []
     for label, part in labelled_entries(result, "correlation", "lag"):
@@ -111,8 +125,8 @@ def _curves(result: xr.Dataset, ax: Axes | None) -> Figure:
         ax.plot(days, part["threshold"], ":", days, -part["threshold"], ":", color=line.get_color())
     ax.set(xlabel="Lag (days)", ylabel="Correlation", ylim=(-1, 1))
     ax.grid(alpha=0.3)
-    if label:
-        legend(ax, entries)
+    threshold = line_entry("Threshold of\nsignificance", color="0.3", linestyle=":")
+    legend(ax, [*entries, threshold] if label else [threshold])
     return figure
 
 
@@ -174,8 +188,15 @@ def space_time_spectrum(
         axis.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.xaxis.set_minor_formatter(NullFormatter())
     top = min(1.3 * widest or np.inf, cycles.max())
-    axes[0].set(ylabel="Wavenumber (cycles per 1000 km)", ylim=(-top, top))
-    figure.colorbar(image, ax=list(axes), label="Frequency × power / its peak", pad=0.02)
+    for axis in axes:
+        axis.set(ylabel="Wavenumber (cycles per 1000 km)", ylim=(-top, top))
+    figure.colorbar(image, ax=list(axes), label="Frequency × power / its peak", pad=0.02, aspect=30)
+    if ax is None and modes is not None:
+        entries = [line_entry(r"$\omega = ck$ at the mean speed", color="k", linewidth=1)]
+        if any(line.is_dashed() for line in axes[0].lines):
+            spread = "± one standard deviation"
+            entries.append(line_entry(spread, color="k", linestyle="--", linewidth=1))
+        key_below(figure, entries)
     return figure
 
 
@@ -192,4 +213,4 @@ def _dispersion_lines(axis: Axes, speed: xr.DataArray, part: xr.Dataset, days: n
             if spread and c > 0:
                 axis.plot(days, 1e6 / (c * days * DAY), "--", **style)  # type: ignore[arg-type]
     if not own:
-        axis.legend(loc="lower right")
+        legend(axis, [], loc="lower right")
