@@ -15,6 +15,7 @@ from xctw.plot.common import (
     by_mode,
     date_ticks,
     labelled_entries,
+    legend,
     one_panel,
     only_dims,
     time_axis,
@@ -58,13 +59,13 @@ def profiles(modes: xr.Dataset, *, along: str = "depth", ax: Axes | None = None)
     structures = only_dims(modes["structure"], "mode", dim)
     if ax is None and "N2" in modes:
         figure, (left, ax) = plt.subplots(
-            1, 2, sharey=True, width_ratios=[1, 2], figsize=(7.5, 4.2), layout="constrained"
+            1, 2, sharey=True, width_ratios=[2, 3], figsize=(7.5, 4.2), layout="constrained"
         )
         left.plot(np.sqrt(only_dims(modes["N2"], dim)), depth, "k")
-        left.set(xlabel="N (rad/s)", ylabel="Depth (m)", xlim=(0, None))
+        left.set(xlabel="Buoyancy frequency N (rad/s)", ylabel="Depth (m)", xlim=(0, None))
         left.locator_params("x", nbins=3)
     else:
-        figure, ax = one_panel(ax, (5, 4.2))
+        figure, ax = one_panel(ax, (6, 4.2))
         ax.set_ylabel("Depth (m)")
     for structure, mode in zip(structures, by_mode(modes), strict=True):
         label = f"Mode {int(structure['mode'])}"
@@ -76,7 +77,7 @@ def profiles(modes: xr.Dataset, *, along: str = "depth", ax: Axes | None = None)
     ax.axvline(0, color="0.5", linewidth=0.6)
     reached = depth[structures.notnull().any("mode").values]
     ax.set(xlabel="Structure", ylim=(1.03 * reached.max(initial=1), 0))
-    ax.legend(fontsize="small")
+    legend(ax, [])
     return figure
 
 
@@ -108,7 +109,7 @@ def sticks(ds: xr.Dataset, u: str = "u", v: str = "v", *, ax: Axes | None = None
     vector = vector.isel(time=slice(None, None, -(-vector.sizes["time"] // _MOST_STICKS))).compute()
     rows = labelled_entries(vector, "u", "time")
     longest = np.nan_to_num(np.hypot(vector["u"].values, vector["v"].values)).max() or 1.0
-    figure, ax = one_panel(ax, (9, 1.6 + 1.1 * len(rows)))
+    figure, ax = one_panel(ax, (8, 1.6 + 0.9 * len(rows)))
     time, time_label = time_axis(vector["time"])
     style: dict[str, Any] = {
         "headwidth": 1,
@@ -133,9 +134,9 @@ def sticks(ds: xr.Dataset, u: str = "u", v: str = "v", *, ax: Axes | None = None
         )
     key = float(f"{longest / 2:.1g}")
     label = f"{key:g} {as_text(units) if units != '1' else ''}"
-    place = ax.get_yaxis_transform()
-    ax.plot([0.985, 0.985], [0.3, 0.3 + 0.8 * key / longest], "k", transform=place)
-    ax.text(0.975, 0.55, label, ha="right", fontsize="small", transform=place)
+    place, length = ax.get_yaxis_transform(), 0.8 * key / longest
+    ax.plot([1.015, 1.015], [0, length], "k", transform=place, clip_on=False)
+    ax.text(1.025, length / 2, label, va="center", fontsize="small", transform=place)
     ax.set_yticks(-np.arange(len(rows)), [label for label, _ in rows])
     ax.set(xlabel=time_label, ylim=(0.1 - len(rows), 0.9))
     date_ticks(ax.xaxis, time)

@@ -1,6 +1,6 @@
 """Figures of series along a coast or a parallel."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,12 +16,12 @@ from xctw.conventions.screening import without_fills
 from xctw.conventions.units import positive_number, si_values
 from xctw.geometry import longitudes
 from xctw.plot.common import (
-    COLUMNS,
     alongshore_axis,
     as_text,
     by_mode,
     capitalised,
     date_ticks,
+    legend_below,
     mode_panels,
     only_dims,
     time_axis,
@@ -43,6 +43,7 @@ def hovmoller(
     interval: float | None = None,
     speed: float | xr.DataArray | xr.Dataset | None = None,
     ax: Axes | None = None,
+    colorbar: Literal["each", "shared", "none"] = "each",
 ) -> Figure:
     """Draw a series against distance or longitude and time, with a panel for each mode.
 
@@ -68,6 +69,9 @@ def hovmoller(
         of ``propagation_speed``. Along longitude the series needs its latitude as a coordinate.
     ax : Axes, optional
         Where to draw a single panel.
+    colorbar : {"each", "shared", "none"}, default "each"
+        A colour bar under each panel, one for them all, or none. With ``"shared"`` the panels have
+        one scale, by default that of the strongest, so that their sizes can be compared.
 
     Returns
     -------
@@ -79,6 +83,8 @@ def hovmoller(
     >>> sections = xctw.tutorial.open_dataset("peru_roms").ctw.sections(lat=slice(-11, -13))
     >>> figure = sections.sea_level.isel(x=0).ctw.plot.hovmoller(speed=3)
     """
+    if colorbar not in ("each", "shared", "none"):
+        raise ValueError(f'colorbar must be "each", "shared" or "none", not {colorbar!r}.')
     series = read_series(series, "the series")
     contours = None if contours is None else read_series(contours, "contours")
     along = along or _usual_axis(series)
@@ -90,6 +96,13 @@ def hovmoller(
     speeds = [None if speed is None else _speed_of(speed, field) for field in panels]
     metres = np.nan if speed is None else _metres(fields, along)
     figure, axes = mode_panels(panels, ax, (5.5, 5.5))
+    if colorbar == "shared":
+        if contours is not None and interval is None:
+            interval = _usual_interval(without_fills(contours.values))
+        limit = limit or _usual_size(max((field.values for field in panels), key=_strength))
+    name, units = capitalised(title_of(series)), units_of(series)
+    quantity = as_text(f"{name} ({units})" if units else name)
+    narrow = len(panels) == 3  # only three share a row
 
     time, time_label = time_axis(fields["time"])
     for k, (axis, field) in enumerate(zip(axes, panels, strict=True)):
@@ -104,21 +117,29 @@ def hovmoller(
             shading="nearest",
             rasterized=True,
         )
-        bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
-        name, units = capitalised(title_of(series)), units_of(series)
-        bar.set_label(as_text(f"{name} ({units})" if units else name))
-        bar.ax.locator_params(nbins=4)
-        axis.set(xlabel=label, ylabel=time_label if k % COLUMNS == 0 else "", facecolor="0.7")
+        axis.set(xlabel=label, ylabel=time_label, facecolor="0.7")
         axis.set(xlim=axis.get_xlim(), ylim=axis.get_ylim())  # lines must not widen the view
+        caption = quantity
         if contours is not None:
-            said = _contours(axis, contours, field, place, along, interval)
-            bar.set_label(f"{bar.ax.get_xlabel()}\n{as_text(said)}")
+            caption += "\n" + as_text(_contours(axis, contours, field, place, along, interval))
+        if colorbar == "each":
+            bar = figure.colorbar(image, ax=axis, location="bottom", extend="both", pad=0.02)
+            bar.set_label(caption, fontsize="small" if narrow else None)
+            bar.ax.locator_params(nbins=3 if narrow else 4)
         if (line := speeds[k]) is not None:
             _speed_line(axis, field, place, metres, *line)
         if ticks:
             axis.xaxis.set_major_formatter(ticks)
-            axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 10], prune="upper"))
+            locator = MaxNLocator(4 if narrow else 5, steps=[1, 2, 3, 6, 10], prune="upper")
+            axis.xaxis.set_major_locator(locator)
+        if narrow:
+            axis.xaxis.label.set_fontsize("small")
+            axis.tick_params("x", labelsize="small")
         date_ticks(axis.yaxis, time)
+    if colorbar == "shared":
+        figure.colorbar(
+            image, ax=axes, location="bottom", extend="both", pad=0.02, aspect=40, label=caption
+        )
     return figure
 
 
@@ -129,9 +150,13 @@ def _usual_axis(series: xr.DataArray) -> str:
     return "y" if coastal or not lines else lines[0]
 
 
-def _usual_size(values: Array) -> float:
+def _strength(values: Array) -> float:
     sizes = np.abs(values[np.isfinite(values)])
-    return float((np.percentile(sizes, 99) if sizes.size else 0) or 1)
+    return float(np.percentile(sizes, 99)) if sizes.size else 0.0
+
+
+def _usual_size(values: Array) -> float:
+    return _strength(values) or 1.0
 
 
 def _laid_out(series: xr.DataArray, along: str) -> tuple[Array, xr.DataArray]:
@@ -164,6 +189,13 @@ def _same_mode(data: Any, field: xr.DataArray) -> Any:
     return data.sel(mode=field["mode"].item()) if both else data
 
 
+def _usual_interval(values: Array) -> float:
+    """Return a round interval that gives about seven contours."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [1, 99]) if known.size else (0, 1)
+    return float(np.diff(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))[0])
+
+
 def _contours(
     ax: Axes, second: object, field: xr.DataArray, place: Array, along: str, interval: float | None
 ) -> str:
@@ -190,8 +222,7 @@ def _contours(
     if not (known := lines.values[np.isfinite(lines.values)]).size:
         raise ValueError("contours is NaN everywhere.")
     if interval is None:
-        low, high = np.percentile(known, [1, 99])
-        interval = np.diff(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))[0]
+        interval = _usual_interval(known)
     interval = positive_number("interval", interval, "in the units of contours")
     if np.ptp(known) > _MOST_CONTOURS * interval:
         raise ValueError(
@@ -254,4 +285,4 @@ def _speed_line(
         ax.plot(x, time, color="limegreen", linewidth=2, label=label.replace("-", "−"))
     else:
         ax.plot([], [], " ", label="no speed found")
-    ax.legend(loc="upper right", fontsize="small", handlelength=1.2)
+    legend_below(ax, ax.lines[-1:], columns=1)
