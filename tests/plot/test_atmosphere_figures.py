@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.legend import Legend
 
 import xctw
 
@@ -47,3 +48,45 @@ def test_profiles_of_modes():
         modes.ctw.plot.air_profiles()
     drawn = modes.isel(boundary_layer=1).ctw.plot.air_profiles().axes[1].lines[-1]
     np.testing.assert_allclose(drawn.get_xdata(), modes.vertical_velocity[1, -1])
+
+
+def two_modes():
+    return xctw.theory.inversion_modes(
+        boundary_layer=200, stable_layer=200, inversion_gravity=0.2, stable_gravity=0.2, n=2
+    )
+
+
+def test_the_first_mode_shows_under_the_second():
+    first, second = two_modes().ctw.plot.air_profiles().axes[0].lines[-2:]
+    assert first.get_linewidth() > 2 * second.get_linewidth()
+
+
+def test_separate_modes_have_their_own_scales():
+    modes = two_modes()
+    first, _, second, _ = modes.ctw.plot.air_profiles(separate=True).axes
+    np.testing.assert_allclose(first.lines[-1].get_xdata(), modes.velocity[0])
+    np.testing.assert_allclose(second.lines[-1].get_xdata(), modes.velocity[1])
+    assert np.ptp(first.get_xlim()) < np.ptp(second.get_xlim()) / 3
+    assert len(modes.sel(mode=2).ctw.plot.air_profiles(separate=True).axes) == 2
+    with pytest.raises((TypeError, ValueError), match="separate"):
+        modes.ctw.plot.air_profiles(separate="no")
+
+
+def test_interfaces_at_one_time_differ_in_their_dashes():
+    lower, upper = channel().ctw.plot.layers(time="1h").axes[0].lines
+    assert lower.get_color() == upper.get_color()
+    assert lower.get_linestyle() != upper.get_linestyle()
+
+
+def test_no_legend_covers_a_panel_or_leaves_the_figure():
+    step = xctw.theory.step_modes(height=0.5, wavenumber=1, n=1, terms=60)
+    for figure in (
+        two_modes().ctw.plot.air_profiles(),
+        step.ctw.plot.step_structures(),
+        channel().ctw.plot.layers(),
+    ):
+        figure.draw_without_rendering()
+        for legend in figure.findobj(Legend):
+            box = legend.get_window_extent()
+            assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+            assert not any(box.overlaps(axis.bbox) for axis in figure.axes)

@@ -8,24 +8,43 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from xctw.conventions import names
 from xctw.conventions.clock import Clock, span
 from xctw.conventions.labels import units_of
 from xctw.conventions.parameters import positions
-from xctw.conventions.units import to_si
+from xctw.conventions.units import to_si, true_or_false
 from xctw.plot.common import alongshore_axis, as_text, by_mode, only_dims
 from xctw.reading.recognition.times import read_clock
 from xctw.theory.atmosphere.inputs import at_wall
 
-_STEP_TITLES = {"pressure": "P", "u": "U", "v": "V", "w": "W"}
+_PROFILE_LABELS = {
+    "velocity": "Alongshore wind V (1 at the ground)",
+    "vertical_velocity": "Shape of the vertical motion, W = ∫V dz (m)",
+}
+_STEP_LABELS = {
+    "pressure": "Pressure P",
+    "u": "Cross-shore wind U",
+    "v": "Alongshore wind V",
+    "w": "Vertical velocity W",
+}
+_INTERFACE_STYLES = ("-", "--", ":", "-.")
 _MOST_TIMES = 10
 
 
-def air_profiles(modes: xr.Dataset) -> Figure:
+def air_profiles(modes: xr.Dataset, *, separate: bool = False) -> Figure:
     """Draw the profiles of alongshore and vertical velocity, as in Fig. 3 of Samelson (1999).
 
     The Dataset comes from ``inversion_modes`` or ``sounding_modes``. Each mode is a line.
+    W is the integral of V from the ground, and so a length. The vertical velocity and the
+    displacement of the air are both proportional to it.
+
+    Parameters
+    ----------
+    separate : bool, default False
+        Give each mode a row of panels with its own scales, as the paper does. A higher mode's wind
+        aloft can be many times the first's, which is then hard to read on a common scale.
 
     Returns
     -------
@@ -39,24 +58,34 @@ def air_profiles(modes: xr.Dataset) -> Figure:
     ... )
     >>> figure = modes.ctw.plot.air_profiles()
     """
-    labels = {
-        "velocity": "Alongshore wind V, over that at the ground",
-        "vertical_velocity": "Vertical velocity W = ∫V dz (m)",
-    }
+    separate = true_or_false("separate", separate)
+    needed = (*_PROFILE_LABELS, "phase_speed", "height", "mode")
     fix = "Draw the result of inversion_modes or sounding_modes."
-    names.require_names(modes, (*labels, "phase_speed", "height", "mode"), "the Dataset", fix)
-    for name in labels:
+    names.require_names(modes, needed, "the Dataset", fix)
+    for name in _PROFILE_LABELS:
         only_dims(modes[name], "mode", "height")
-    figure, axes = plt.subplots(1, 2, sharey=True, figsize=(8, 3.8), layout="constrained")
-    for axis, (name, label) in zip(axes, labels.items(), strict=True):
+    parts = by_mode(modes.sortby("height"))
+    rows = len(parts) if separate else 1
+    figure, grid = plt.subplots(
+        rows, 2, sharey=True, squeeze=False, figsize=(7.5, 1.8 + 1.9 * rows), layout="constrained"
+    )
+    for axis in grid.flat:
         axis.axvline(0, color="0.8", linewidth=0.8)
-        for part in by_mode(modes.sortby("height")):
-            title = f"Mode {int(part['mode'])}: {part['phase_speed'].item():.2f} m/s"
-            axis.plot(only_dims(part[name], "height"), part["height"], label=title)
-        axis.set_xlabel(label)
         axis.margins(y=0)
-    axes[0].set_ylabel("Height (m)")
-    axes[1].legend(fontsize="small")
+    entries = []
+    for k, part in enumerate(parts):
+        label = f"Mode {int(part['mode'])}: {part['phase_speed'].item():.2f} m/s"
+        # All modes coincide in a neutral boundary layer. The first is wide, so that it still shows.
+        width = 3.5 if k == 0 and len(parts) > rows else 1.5
+        for axis, name in zip(grid[k if separate else 0], _PROFILE_LABELS, strict=True):
+            profile = only_dims(part[name], "height")
+            (line,) = axis.plot(profile, part["height"], f"C{k}", linewidth=width, label=label)
+        entries.append(line)
+    for axis, label in zip(grid[-1], _PROFILE_LABELS.values(), strict=True):
+        axis.set_xlabel(label)
+    for axis in grid[:, 0]:
+        axis.set_ylabel("Height (m)")
+    _legend_above(figure, entries, columns=4)
     return figure
 
 
@@ -82,17 +111,17 @@ def step_structures(
     >>> import xctw
     >>> figure = xctw.theory.step_modes(height=0.5, wavenumber=1, n=1).ctw.plot.step_structures()
     """
-    needed = (*_STEP_TITLES, "height", "mode", "x", "z")
+    needed = (*_STEP_LABELS, "height", "mode", "x", "z")
     names.require_names(modes, needed, "the Dataset", "Draw the result of step_modes.")
     modes = modes if "x" in modes.dims else modes.expand_dims("x")
     nearest = np.unique(
         [np.abs(modes["x"].values - at).argmin() for at in positions("x", x, "number")]
     )
     modes = modes.isel(x=nearest).sortby(["x", "z"])
-    fields = [only_dims(modes[name], "mode", "x", "z") for name in _STEP_TITLES]
+    fields = [only_dims(modes[name], "mode", "x", "z") for name in _STEP_LABELS]
     rows = len(fields[0])
     figure, grid = plt.subplots(
-        rows, 4, sharey=True, squeeze=False, figsize=(10, 0.5 + 2.6 * rows), layout="constrained"
+        rows, 4, sharey=True, squeeze=False, figsize=(8, 0.8 + 2.3 * rows), layout="constrained"
     )
     colours = plt.get_cmap("viridis")(np.linspace(0.85, 0, len(nearest)))
     for (row, column), axis in np.ndenumerate(grid):
@@ -100,11 +129,14 @@ def step_structures(
         axis.axvline(0, color="0.8", linewidth=0.8)
         axis.axhline(modes["height"].item(), color="0.4", linestyle=":", linewidth=0.8)
         for at, profile, colour in zip(modes["x"].values, field.values, colours, strict=True):
-            axis.plot(profile, modes["z"], "--" if at > 0 else "-", color=colour, label=f"{at:g}")
-        title = f"Mode {int(field['mode'])}: {_STEP_TITLES[str(field.name)]}"
-        axis.set(ylim=(0, 1), ylabel="" if column else "z/H")
-        axis.set_title(title, fontsize="medium")
-    grid[0, 0].legend(title="x/L", fontsize="small")
+            style = "--" if at > 0 else "-"
+            axis.plot(profile, modes["z"], style, color=colour, label=f"x/L = {at:g}")
+        axis.set_ylim(0, 1)
+        if column == 0:
+            axis.set_ylabel(f"Mode {int(field['mode'])}: height z/H")
+        if row == rows - 1:
+            axis.set_xlabel(_STEP_LABELS[str(field.name)])
+    _legend_above(figure, grid[0, 0].lines[-len(nearest) :], columns=5)
     return figure
 
 
@@ -113,7 +145,8 @@ def layers(waves: xr.Dataset, *, time: Any = None) -> Figure:
 
     The Dataset has ``interface_height`` and ``v`` on ``(time, layer, y)``. Along ``x``, the column
     nearest to the wall at 0 is taken. The first panel has all the interfaces, and each layer's
-    wind has one below it. To zoom, select first, as in ``.sel(y=slice(-250e3, 250e3))``.
+    wind has one below it. Colours tell the times apart, and dashes the layers. To zoom, select
+    first, as in ``.sel(y=slice(-250e3, 250e3))``.
 
     Parameters
     ----------
@@ -152,26 +185,39 @@ def layers(waves: xr.Dataset, *, time: Any = None) -> Figure:
     figure, axes = plt.subplots(
         count + 1,
         sharex=True,
-        figsize=(8, 3 + 1.7 * count),
+        figsize=(7.5, 3 + 1.6 * count),
         layout="constrained",
         height_ratios=[1.7] + [1] * count,
     )
+    styles = [_INTERFACE_STYLES[j % len(_INTERFACE_STYLES)] for j in range(count)]
+    time_entries = []
     for k, name in enumerate(_time_labels(waves["time"])):
-        lines = axes[0].plot(place[order], heights[k].T, color=f"C{k}")
-        lines[0].set_label(as_text(name))
-        for axis, wind in zip(axes[1:], winds[k], strict=True):
-            axis.plot(place[order], wind, color=f"C{k}")
-    for axis, layer in zip(axes[1:], waves["layer"].values, strict=True):
-        axis.set_ylabel(f"v in layer {as_text(layer)} (m/s)")
+        for j, style in enumerate(styles):
+            axes[0].plot(place[order], heights[k, j], style, color=f"C{k}")
+            axes[j + 1].plot(place[order], winds[k, j], style, color=f"C{k}")
+        time_entries.append(Line2D([], [], color=f"C{k}", linewidth=5, label=as_text(name)))
+    layer_entries = []
+    for axis, layer, style in zip(axes[1:], waves["layer"].values, styles, strict=True):
+        name = as_text(layer)
+        axis.set_ylabel(f"v in layer {name} (m/s)")
         axis.sharey(axes[1])
+        layer_entries.append(Line2D([], [], color="k", ls=style, label=f"Top of layer {name}"))
     for axis in axes:
         axis.grid(alpha=0.3)
         axis.margins(x=0)
         axis.autoscale()
     axes[0].set_ylabel("Interface height (m)")
-    axes[0].legend(fontsize="small")
+    axes[0].legend(
+        handles=layer_entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False
+    )
     axes[-1].set_xlabel(label)
+    _legend_above(figure, time_entries, columns=3)
     return figure
+
+
+def _legend_above(figure: Figure, entries: Sequence[Line2D], *, columns: int) -> None:
+    """Put a legend above all the panels, where it covers no data."""
+    figure.legend(handles=entries, loc="outside upper center", ncols=columns, frameon=False)
 
 
 def _records(waves: xr.Dataset, times: Any) -> list[int]:
