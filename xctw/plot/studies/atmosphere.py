@@ -132,6 +132,7 @@ def step_structures(
             style = "--" if at > 0 else "-"
             axis.plot(profile, modes["z"], style, color=colour, label=f"x/L = {at:g}")
         axis.set_ylim(0, 1)
+        axis.locator_params(axis="x", nbins=3)
         if column == 0:
             axis.set_ylabel(f"Mode {int(field['mode'])}: height z/H")
         if row == rows - 1:
