@@ -9,7 +9,7 @@ from xctw.amplitudes.matching import on_same_sections
 from xctw.conventions import names
 from xctw.conventions.units import positive_number, to_si
 from xctw.moorings.sites import ArrayLayout
-from xctw.plot.common import as_text, by_mode, one_panel, only_dims
+from xctw.plot.common import as_text, by_mode, legend_below, one_panel, only_dims
 
 _STYLES = {
     "sea_level": ("v", "gold", "Sea level"),
@@ -73,7 +73,8 @@ def array(
     floor = np.interp(layout.points[:, 0], x, h)
     depth = positive_number("depth", 1.25 * floor.max() if depth is None else depth, "in m")
 
-    figure, ax = one_panel(ax, (7.5, 4.2))
+    key_columns = 4 if ax is None else 2  # the user's axes may be narrow
+    figure, ax = one_panel(ax, (7.5, 4.4))
     ax.fill_between(x / 1e3, h, max(depth, h.max()), color="0.65", zorder=2)
     moored = np.isin(layout.kind, ("pressure", "v"))
     at, down = layout.points[:, 0] / 1e3, np.minimum(layout.points[:, 1], floor)
@@ -96,7 +97,7 @@ def array(
     ax.set(xlabel="Distance offshore (km)", xlim=(0, width / 1e3))
     ax.set(ylabel="Depth (m)", ylim=(depth, 0))
     ax.set_title(_errors(instruments), fontsize="medium", pad=9)
-    ax.legend(loc="lower left", fontsize="small")
+    legend_below(ax, [], key_columns)
     return figure
 
 
