@@ -132,6 +132,19 @@ def test_the_figure_has_each_wave_in_the_panel_of_its_symmetry():
     plt.close(figure)
 
 
+def test_the_key_hides_no_data_and_the_colours_can_be_fixed():
+    spectrum = sea().ctw.wheeler_kiladis()
+    figure = spectrum.ctw.plot.wheeler_kiladis(equivalent_depth=[0.8, 0.5, 0.26], limit=3)
+    figure.canvas.draw()
+    right = figure.axes[1]
+    key = right.get_legend().get_window_extent()
+    assert 0 <= key.y0 < key.y1 <= right.xaxis.label.get_window_extent().y0
+    assert {mesh.norm.vmax for ax in figure.axes[:2] for mesh in ax.collections} == {3}
+    plt.close(figure)
+    with pytest.raises(ValueError, match="limit must be above 1"):
+        spectrum.ctw.plot.wheeler_kiladis(limit=1)
+
+
 def test_rows_without_a_mirror_image_are_named():
     field = sea()[:200]
     with pytest.warns(xctw.FlagWarning, match=f"rows at {field.lat.max():g}° have no data"):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
 from xctw.conventions import names
 from xctw.conventions.clock import Span
@@ -31,6 +32,7 @@ def wheeler_kiladis(
     max_planetary_wavenumber: float = 50,
     shortest: Span | None = "8D",
     axes: Sequence[Axes] | None = None,
+    limit: float | None = None,
 ) -> Figure:
     """Draw the ratio of power to its background, as in Fig. 2 of de Boisséson et al. (2015).
 
@@ -52,6 +54,9 @@ def wheeler_kiladis(
         The shortest period to show.
     axes : pair of Axes, optional
         Where to draw.
+    limit : float, optional
+        The ratio at the top of the colours, which start at 1. Give several figures the same one to
+        compare them. By default the greatest ratio shown, and at least 1.5.
 
     Returns
     -------
@@ -77,6 +82,8 @@ def wheeler_kiladis(
     widest = positive_number(
         "max_planetary_wavenumber", max_planetary_wavenumber, "a planetary wavenumber"
     )
+    if limit is not None and positive_number("limit", limit, "a ratio of powers") <= 1:
+        raise ValueError(f"limit must be above 1, where the colours start, not {limit:g}.")
     spectrum = without_short_periods(spectrum, shortest)
     near = abs(spectrum["planetary_wavenumber"].values) <= widest
     if near.sum() < 2:
@@ -84,10 +91,11 @@ def wheeler_kiladis(
     spectrum = spectrum[["power_ratio", "significant"]].isel(wavenumber=near).compute()
     k, cycles = spectrum["planetary_wavenumber"].values, _per_day(spectrum["frequency"])
     if axes is None:
-        axes = plt.subplots(1, 2, sharey=True, figsize=(10.5, 4.8), layout="constrained")[1]
+        axes = plt.subplots(1, 2, sharey=True, figsize=(8, 4.6), layout="constrained")[1]
     if np.size(axes) != 2:  # type: ignore[arg-type]
         raise ValueError("axes must be two Axes, as from plt.subplots(1, 2).")
-    top = max(float(spectrum["power_ratio"].fillna(0).max()), 1.5)
+    greatest = float(spectrum["power_ratio"].fillna(0).max())
+    top = limit or max(greatest, 1.5)
     style = {"cmap": "YlOrRd", "norm": LogNorm(1, top), "shading": "nearest", "rasterized": True}
     for axis, symmetry in zip(axes, ("antisymmetric", "symmetric"), strict=True):
         ratio, significant = (
@@ -105,10 +113,11 @@ def wheeler_kiladis(
         waves = equatorial_dispersion(equivalent_depth=depths, wavenumber=wavenumber, n=n)
         _draw_dispersion_curves(axes, waves, is_northward)
     figure = axes[0].figure.figure
-    label = "Power / background (pale: not significant)"
+    label = "Power / background\n(pale: not significant)"
     ticks = [tick for tick in (1, 1.2, 1.5, 2, 3, 5, 10, 20, 50) if tick <= top]
+    extend = "max" if greatest > top else "neither"
     figure.colorbar(
-        image, ax=list(axes), label=label, pad=0.02, ticks=ticks, format="%g"
+        image, ax=list(axes), label=label, pad=0.02, ticks=ticks, format="%g", extend=extend
     ).minorticks_off()
     return figure
 
@@ -116,7 +125,7 @@ def wheeler_kiladis(
 def _label_axes(axes: Sequence[Axes], highest_frequency: float) -> None:
     """Label wavenumber and frequency, and give wavelength and period on the opposite sides."""
     for axis in axes:
-        axis.set_xlabel("Planetary wavenumber (positive eastward)")
+        axis.set_xlabel("Planetary wavenumber\n(positive eastward)")
         above = axis.secondary_xaxis("top", (_per_1000_km, lambda x: x / _per_1000_km(1)))
         above.set_xlabel("Cycles per 1000 km", fontsize="small")
     axes[0].set_ylabel("Frequency (cycles a day)")
@@ -152,9 +161,25 @@ def _draw_dispersion_curves(axes: Sequence[Axes], waves: xr.Dataset, is_northwar
         for curve, style in zip(curves, styles, strict=True):
             axis.plot(k, curve, label=f"_{name}", **style)
         if len(shown := np.flatnonzero(curves[0] < 0.92 * axis.get_ylim()[1])):
-            at = shown[len(shown) // 6 if family == "rossby" else len(shown) * 3 // 4]
-            place = {"xytext": (-2, 3), "textcoords": "offset points", "ha": "right"}
+            at = shown[len(shown) // 12 if family == "rossby" else len(shown) * 3 // 4]
+            # The name goes on the side of the curve that is toward the middle of the panel.
+            side = "left" if at < len(k) / 8 else "right"
+            place = {"xytext": (-2, 3), "textcoords": "offset points", "ha": side}
             axis.annotate(name, (k[at], curves[0, at]), fontsize="small", **place)
     lines = [Line2D([], [], **style) for style in styles]  # type: ignore[arg-type]
     labels = [f"{depth:.3g} m" for depth in depths]
-    axes[1].legend(lines, labels, title="Equivalent depth", loc="lower right", fontsize="small")
+    # The key goes under the label of the axis, where it hides no data.
+    below = offset_copy(axes[1].transAxes, axes[1].figure.figure, y=-44, units="points")
+    axes[1].legend(
+        lines,
+        labels,
+        title="Equivalent depth",
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=min(len(depths), 3),
+        columnspacing=1,
+        fontsize="small",
+        title_fontsize="small",
+        frameon=False,
+    )

@@ -52,21 +52,25 @@ def stability(result: xr.Dataset, *, mark: Sequence[Sequence[float]] = ()) -> Fi
     radius = only_dims(result["spectral_radius"], *dims[::-1]).values
     days = result.attrs.get("wave_period_seconds", np.nan) / 86400
     panels = {
-        "spectral_radius": ("Spectral radius", _about_one(radius)),
-        "fast_oscillations": ("Share of fast oscillations", {"cmap": "Purples", "vmin": 0}),
+        "spectral_radius": ("Spectral radius\n(unstable above 1)", _about_one(radius)),
+        "fast_oscillations": (
+            "Share of eigenvalues\nthat oscillate fast",
+            {"cmap": "Purples", "vmin": 0},
+        ),
     }
     if "wave_gain" in result:
         style = {"cmap": "PuOr_r", "vmin": 0, "vmax": 2}
         panels["wave_gain"] = (f"Gain of a {days:g}-day wave", style)
-    figure, axes = plt.subplots(
-        1, len(panels), sharey=True, figsize=(3.7 * len(panels) + 0.6, 4.6), layout="constrained"
-    )
+    size = (8, 4.8 if len(panels) == 2 else 3.8)
+    figure, axes = plt.subplots(1, len(panels), sharey=True, figsize=size, layout="constrained")
     for ax, (name, (label, style)) in zip(axes, panels.items(), strict=True):
         values = only_dims(result[name], *dims[::-1]).values
         image = ax.pcolormesh(x, y, values, shading="nearest", rasterized=True, **style)
         beyond = (values < image.norm.vmin).any() + 2 * (values > image.norm.vmax).any()
         extend = ("neither", "min", "max", "both")[beyond]
-        bar = figure.colorbar(image, ax=ax, location="top", label=label, extend=extend, pad=0.02)
+        bar = figure.colorbar(
+            image, ax=ax, location="top", label=label, extend=extend, pad=0.02, shrink=0.85
+        )
         bar.ax.locator_params(nbins=5)
         if name == "spectral_radius":
             ticks = [
