@@ -11,7 +11,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.quiver import Quiver
 from PIL import Image
 
-import xctw  # noqa: F401
+import xctw
 
 
 @pytest.fixture
@@ -145,3 +145,64 @@ def test_the_animation_is_a_small_gif_with_grey_land_and_the_colours_of_the_bar(
         expected = ax.collections[0].to_rgba(day + 2.25, bytes=True)[:3]
         np.testing.assert_allclose(colour(0, 56), expected, atol=16)
         np.testing.assert_allclose(colour(3, 68), 178, atol=8)
+
+
+def test_the_zero_line_parts_a_high_from_a_low_and_does_not_trace_noise():
+    axis = np.linspace(-500e3, 500e3, 101)
+    grid = xr.Dataset(coords={"y": axis, "x": axis})
+    dipole = np.exp(-(grid.y**2 + grid.x**2) / 100e3**2) * grid.x / 20e3
+    ripples = 0.15 * np.sin(grid.y / 20e3) * (abs(grid.y) > 330e3)
+    ax = (dipole + ripples).ctw.plot.panels(interval=0.5).axes[0]
+    _, bold = (c for c in ax.collections if isinstance(c, ContourSet))
+    x, y = bold.get_paths()[0].vertices.T
+    np.testing.assert_allclose(x, 0, atol=1e-9)
+    assert 100 < y.max() < 330
+
+
+@pytest.mark.parametrize(
+    ("scale", "units", "label", "tick"),
+    [
+        (1e-6, "rad m-1", "Thickness anomaly (10⁻⁶ rad m⁻¹)", "−2"),
+        (1e-5, "1", "Thickness anomaly (10⁻⁶)", "−20"),
+        (1e6, "m3 s-1", "Thickness anomaly (10⁶ m³ s⁻¹)", "−2"),
+    ],
+)
+def test_a_power_of_ten_goes_into_the_label(field, scale, units, label, tick):
+    figure = (scale * field).assign_attrs(field.attrs, units=units).ctw.plot.panels()
+    figure.draw_without_rendering()
+    axis = figure.axes[-1].yaxis
+    assert (axis.get_label_text(), axis.get_offset_text().get_text()) == (label, "")
+    assert axis.get_major_formatter()(-2 * scale) == tick
+
+
+def colour_at(ax, x, y):
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())
+    column, row = ax.transData.transform((x, y)).astype(int)
+    return pixels[-row - 4 : -row + 4, column - 4 : column + 4, :3]
+
+
+def test_missing_sea_at_a_cape_is_hatched_and_its_land_is_grey():
+    grid = xctw.theory.coast_coordinates(xctw.theory.cape_coast(), extent=200e3, spacing=20e3)
+    waves = xctw.theory.coastal_wavenumbers(grid, lat=15, phase_speed=2.0, period="10D")
+    part = waves.k_imag.where(grid.across > -100e3)
+    ax, bar = part.ctw.plot.panels().axes
+    assert bar.get_ylabel() == "$k_I$ (10⁻⁶ m⁻¹)"
+    np.testing.assert_allclose(colour_at(ax, -30, 0), 178, atol=1)
+    assert colour_at(ax, -230, 0).max() == 255 > colour_at(ax, -230, 0).min()
+    ax = part.ctw.plot.panels(missing_is_land=True).axes[0]
+    np.testing.assert_allclose(colour_at(ax, -230, 0), 178, atol=1)
+
+
+def test_an_outline_is_drawn_on_every_map_wherever_it_is_stored(field):
+    west = (field.lon + 0 * field.lat < -6).sortby("lon", ascending=False)
+    *axes, _ = field.ctw.plot.panels(outline=west, lon=(-10, 0)).axes
+    for ax in axes:
+        (line,) = (c for c in ax.collections if isinstance(c, ContourSet))
+        np.testing.assert_allclose(line.get_paths()[0].vertices[:, 0], -6.5)
+    with pytest.raises(TypeError, match="True and False"):
+        field.ctw.plot.panels(outline=field[0])
+    with pytest.raises(ValueError, match="not at the points"):
+        field.ctw.plot.panels(outline=west.assign_coords(lon=west.lon + 0.5))
+    with pytest.raises(ValueError, match="shows one"):
+        field.ctw.plot.panels(outline=field > 0)

@@ -1,5 +1,6 @@
 """How a sequence of maps is drawn: one set of colours, contours and arrows for them all."""
 
+import textwrap
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,12 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from matplotlib.ticker import FuncFormatter
+from scipy.ndimage import label as connected_regions
 from scipy.ndimage import maximum_filter
 
 from xctw.conventions.constants import Array
-from xctw.conventions.labels import title_of, units_of
+from xctw.conventions.labels import units_of
 from xctw.conventions.units import in_units_of, positive_number
-from xctw.plot.common import as_text, capitalised, degree_ticks
+from xctw.plot.common import as_text, degree_ticks
+from xctw.plot.fields.bar_label import bar_label, power_of_ten, typeset_units
 from xctw.plot.fields.frames import MapPlane, Window, chosen_frames, frame_titles
 from xctw.reading.series import read_series
 
@@ -26,9 +31,17 @@ Arrows = tuple[xr.DataArray, xr.DataArray] | None
 
 _LAND = "0.7"
 _MOST_CONTOURS = 200
+#: The arrows across a single map, and across each of several.
 _ARROWS_ACROSS = 16
-#: The zero line is left out where the field stays under this share of the contour interval.
-_FLAT = 0.01
+_FEW_ARROWS = 10
+#: The most letters in a line of the colour bar's label.
+_LONGEST_LINE = 40
+_OUTLINE = "#008837"
+#: A high or a low ends where the field falls to this share of the contour interval.
+_FLAT = 0.25
+#: A point is near a high or a low within a box of this share of the map, or of this many cells.
+_NEARBY = 0.2
+_FEWEST_CELLS = 9
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,8 @@ class Maps:
     interval: float | None
     arrows: Array | None
     arrow_units: str
+    outline: Array | None
+    missing_is_land: bool
 
     @classmethod
     def of(
@@ -52,6 +67,9 @@ class Maps:
         choices: Mapping[str, Any],
         style: tuple[float | None, Limit, str | Colormap | None, Arrows],
         most: int,
+        *,
+        outline: xr.DataArray | None = None,
+        missing_is_land: bool | None = None,
     ) -> "Maps":
         """Choose up to ``most`` maps of ``field``, and only then read their values."""
         interval, limit, cmap, arrows = style
@@ -59,7 +77,7 @@ class Maps:
             raise ValueError(f"a map needs real numbers, and {field.name} holds {field.dtype}.")
         plane, positions = MapPlane.of(field, windows), chosen_frames(field, choices)
         parts = [part.isel(positions, missing_dims="ignore") for part in _on_grid(field, arrows)]
-        field = parts[0]
+        whole, field = field, parts[0]
         others = [dim for dim in field.dims if dim not in plane.dims]
         dim = max(others, key=lambda dim: field.sizes[dim], default=None)
         if dim is not None and not 0 < field.sizes[dim] <= most:
@@ -82,17 +100,20 @@ class Maps:
                 f"{high:g}. Make it larger, or narrow the range with limit=."
             )
         shades = plt.get_cmap(cmap or ("RdBu_r" if low == -high else "viridis"))
-        name, units = title_of(field), units_of(field, "1")
-        name = capitalised(name) if name[1:2].isalpha() else name  # a symbol stays as is
+        if missing_is_land is None:
+            # Coordinates that follow a coast end at it, so all their points are at sea.
+            missing_is_land = "across" not in plane.dims
         return cls(
             plane,
             values,
             [as_text(title) for title in _titles(field, dim)],
-            as_text(name if units == "1" else f"{name} ({units})"),
+            bar_label(field, power_of_ten(low, high)),
             ScalarMappable(Normalize(low, high), shades),
             interval,
             np.array(np.broadcast_arrays(values, *vector)[1:]) if vector else None,
-            as_text(units_of(arrows[0])) if arrows else "",
+            typeset_units(units_of(arrows[0])) if arrows else "",
+            None if outline is None else plane.maps(_region(outline, whole), None)[0],
+            missing_is_land,
         )
 
     @property
@@ -106,16 +127,25 @@ class Maps:
         plane = self.plane
         ax.set(xlim=plane.view[0], ylim=plane.view[1], aspect=plane.aspect, facecolor=_LAND)
         ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
+        if self.shape > 1.2:
+            ax.locator_params(axis="x", nbins=3)
         if plane.on_sphere:
             ax.xaxis.set_major_formatter(degree_ticks("EW"))
             ax.yaxis.set_major_formatter(degree_ticks("NS"))
         else:
             ax.set(xlabel="x (km)", ylabel="y (km)")
+        if not self.missing_is_land:
+            # The colours cover this sheet wherever there is a value.
+            rim = np.transpose([_rim(plane.east), _rim(plane.north)])
+            ax.add_patch(Polygon(rim, fc="w", ec="0.6", hatch="////", linewidth=0, zorder=0.5))
 
-    def draw(self, ax: Axes, k: int, *, key: bool = True) -> list[Artist]:
-        """Draw map ``k``, and return what was added."""
+    def draw(self, ax: Axes, k: int, *, key: bool = True, small: bool = False) -> list[Artist]:
+        """Draw map ``k``, with fewer arrows if it is ``small``, and return what was added."""
         at, values = (self.plane.east, self.plane.north), np.ma.masked_invalid(self.values[k])
-        ax.set_title(self.titles[k], fontsize="medium", loc="center")
+        if self.arrows is None:
+            ax.set_title(self.titles[k], fontsize="medium", loc="center")
+        else:  # The arrows' key goes under the title, which keeps room for it even if blank.
+            ax.set_title(self.titles[k] or " ", fontsize="medium", loc="center", pad=16)
         corners = [_corners(_corners(position).T).T for position in at]
         norm, cmap = Normalize(*self.colours.get_clim()), self.colours.cmap
         drawn: list[Artist] = [
@@ -124,20 +154,23 @@ class Maps:
         if self.interval and values.count():
             ends = np.clip([values.min(), values.max()], *self.colours.get_clim()) / self.interval
             steps = np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
-            # Rounding noise in still water changes sign everywhere.
-            flat = maximum_filter(abs(values.filled(0)), 9) < _FLAT * self.interval
-            lines = (values, steps[steps != 0], 0.4), (np.ma.array(values, mask=flat), [0], 1.4)
+            # Away from the highs and lows, a zero line would trace faint ripples or rounding.
+            scaled = values.filled(0) / self.interval
+            flat = ~(_near_a_high(scaled) & _near_a_high(-scaled))
+            lines = (values, steps[steps != 0], 0.4), (np.ma.array(values, mask=flat), [0], 1.1)
             drawn += [
                 ax.contour(*at, z, np.multiply(levels, self.interval), colors="k", linewidths=width)
                 for z, levels, width in lines
                 if len(levels) and z.count() and z.min() < levels[-1] * self.interval
             ]
-        return drawn + self._arrows(ax, k, key)
+        if self.outline is not None and np.ptp(self.outline):
+            drawn.append(ax.contour(*at, self.outline, [0.5], colors=_OUTLINE, linewidths=1.3))
+        return drawn + self._arrows(ax, k, key, _FEW_ARROWS if small else _ARROWS_ACROSS)
 
-    def _arrows(self, ax: Axes, k: int, key: bool) -> list[Artist]:
+    def _arrows(self, ax: Axes, k: int, key: bool, across: int) -> list[Artist]:
         if self.arrows is None:
             return []
-        counts = (max(round(_ARROWS_ACROSS * self.shape), 1), _ARROWS_ACROSS)
+        counts = (max(round(across * self.shape), 1), across)
         steps = [max(size // n, 1) for size, n in zip(self.plane.east.shape, counts, strict=True)]
         some = tuple(slice(step // 2, None, step) for step in steps)
         u, v = (np.ma.masked_invalid(part[(slice(None), *some)]) for part in self.arrows)
@@ -151,23 +184,64 @@ class Maps:
             v[k],
             pivot="middle",
             minlength=0,
-            scale=longest * _ARROWS_ACROSS / 1.3,
+            scale=longest * across / 1.3,
             scale_units="width",
-            width=0.005,
+            width=0.08 / across,
         )
         if not key:
             return [quiver]
         size = float(f"{longest:.1g}")
         text = f"{size:g} {self.arrow_units}"
         font = {"size": "x-small"}
-        return [quiver, ax.quiverkey(quiver, 0.9, 0.04, size, text, fontproperties=font, zorder=5)]
+        return [
+            quiver,
+            ax.quiverkey(quiver, 0.85, 1.04, size, text, labelpos="W", fontproperties=font),
+        ]
 
     def colour_bar(self, figure: Figure, axes: Sequence[Axes]) -> None:
         """Add the one colour bar, pointed at each end that the values pass."""
         low, high = self.colours.get_clim()
         beyond = int((self.values < low).any()) + 2 * int((self.values > high).any())
         extend = ("neither", "min", "max", "both")[beyond]
-        figure.colorbar(self.colours, ax=axes, extend=extend, label=self.label, pad=0.02, aspect=28)
+        label = textwrap.fill(self.label, _LONGEST_LINE, break_long_words=False)
+        bar = figure.colorbar(
+            self.colours, ax=axes, extend=extend, label=label, pad=0.02, aspect=28
+        )
+        if power := power_of_ten(low, high):
+            bar.formatter = FuncFormatter(
+                lambda value, _: f"{round(value / 10.0**power, 9):.9g}".replace("-", "−")
+            )
+        else:
+            bar.ax.ticklabel_format(useOffset=False)
+
+
+def _near_a_high(values: Array) -> Array:
+    """Return the points near a high that has a contour. The values are in contour intervals."""
+    regions, _ = connected_regions(values >= _FLAT)
+    highs = np.isin(regions, np.unique(regions[values >= 1]))
+    box = [max(round(_NEARBY * size), _FEWEST_CELLS) for size in values.shape]
+    return maximum_filter(highs, box)
+
+
+def _rim(values: Array) -> Array:
+    """Return the values around the edge of a grid, in order."""
+    return np.concatenate([values[0], values[:, -1], values[-1, ::-1], values[::-1, 0]])
+
+
+def _region(outline: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
+    """Return the region to outline, on the points of the field."""
+    if not isinstance(outline, xr.DataArray) or outline.dtype != bool:
+        raise TypeError("outline must be a DataArray of True and False, such as depth < 200.")
+    try:
+        region = outline.sel({dim: field[dim].values for dim in outline.indexes})
+    except KeyError:
+        region = None
+    if region is None or any(field.sizes.get(dim) != n for dim, n in region.sizes.items()):
+        raise ValueError(
+            f"the outline, on {dict(outline.sizes)}, is not at the points of the field, on "
+            f"{dict(field.sizes)}. Make it from values that were moved there, with .interp()."
+        )
+    return region
 
 
 def _corners(centres: Array) -> Array:

@@ -1,6 +1,7 @@
 """An animation that shows itself in a notebook, and saves as a GIF, without ffmpeg."""
 
 import base64
+import html
 import io
 from collections.abc import Callable
 from pathlib import Path
@@ -15,19 +16,29 @@ from PIL import Image
 _DPI = 80
 _COLOURS = 41  # odd, so that zero has its own
 _GREYS = (0, 45, 90, 135, 178, 215, 255)
+_GREEN = (0, 136, 55)  # of an outline
 
 
 class Movie(FuncAnimation):
     """A Matplotlib animation whose GIF has one palette, so that it stores only what moves."""
 
     def __init__(
-        self, figure: Figure, draw: Callable[[int], Any], count: int, rate: float, cmap: Colormap
+        self,
+        figure: Figure,
+        draw: Callable[[int], Any],
+        count: int,
+        rate: float,
+        cmap: Colormap,
+        alt: str,
     ) -> None:
         super().__init__(figure, draw, frames=count, interval=1e3 / rate, cache_frame_data=False)
         self.figure, self._paint, self._count, self._rate = figure, draw, count, rate
+        self._alt = alt
         shades = np.asarray(cmap(np.linspace(0, 1, _COLOURS), bytes=True))[:, :3]
         self._palette = Image.new("P", (1, 1))
-        self._palette.putpalette([*np.repeat(_GREYS, 3).tolist(), *shades.ravel().tolist()])
+        self._palette.putpalette(
+            [*np.repeat(_GREYS, 3).tolist(), *_GREEN, *shades.ravel().tolist()]
+        )
 
     def __del__(self) -> None:
         """Do not warn that Matplotlib never ran it: the GIF is made another way."""
@@ -59,4 +70,4 @@ class Movie(FuncAnimation):
 
     def _repr_html_(self) -> str:
         data = base64.b64encode(self._gif(_DPI, self._rate)).decode()
-        return f'<img alt="An animated map" src="data:image/gif;base64,{data}">'
+        return f'<img alt="{html.escape(self._alt)}" src="data:image/gif;base64,{data}">'

@@ -11,11 +11,12 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from xctw.conventions.units import positive_number, whole_number
-from xctw.plot.common import COLUMNS, one_panel
+from xctw.plot.common import one_panel
 from xctw.plot.fields.frames import Window
 from xctw.plot.fields.map_style import Arrows, Limit, Maps
 from xctw.plot.fields.movie import Movie
 
+_COLUMNS = 4
 _MOST_PANELS = 24
 _MOST_FRAMES = 1000
 
@@ -33,12 +34,14 @@ def panels(
     arrows: Arrows = None,
     columns: int | None = None,
     ax: Axes | None = None,
+    outline: xr.DataArray | None = None,
+    missing_is_land: bool | None = None,
     **choices: Any,
 ) -> Figure:
     """Draw a map for each entry of the field's further dimension, with one colour bar.
 
     The field needs ``lon`` and ``lat``, or ``x`` and ``y`` in metres (shown in km), as 1-D or
-    2-D coordinates. Missing values are land, and are grey.
+    2-D coordinates. Land is grey.
 
     Parameters
     ----------
@@ -47,7 +50,8 @@ def panels(
         Across 180°, write ``(170, 200)`` or ``(170, -160)``.
     interval : float, optional
         The interval between contour lines, in the field's units. Negative ones are dashed. The
-        zero line is bold, and is left out where the field stays within 1% of an interval of zero.
+        zero line is bold, and is drawn only between a high and a low that each reach a contour,
+        so that it does not trace noise.
     limit : float or (float, float), optional
         The colours run from ``-limit`` to ``limit``, or between the two values. By default they
         span the values shown, and are symmetric about zero if these change sign.
@@ -60,6 +64,12 @@ def panels(
         The number of panels in a row.
     ax : Axes, optional
         Where to draw a single map.
+    outline : DataArray of bool, optional
+        A region on the field's two horizontal dimensions, such as where a wind blew. Its edge is
+        drawn in green on every map.
+    missing_is_land : bool, optional
+        If False, missing values are hatched, and only what lies outside the grid is grey. By
+        default they are land, except on the grid of ``theory.coast_coordinates``, which has none.
     **choices
         The entries to show, by the name of their dimension: ``time=["5D", "10D"]``,
         ``time="2003-01-05"``, ``period=["10D", "50D"]`` or a slice. A time takes the nearest
@@ -76,10 +86,19 @@ def panels(
     >>> figure = sea_level.ctw.plot.panels(lat=slice(-14, -10), interval=0.02)
     """
     windows = {"lon": lon, "lat": lat, "x": x, "y": y}
-    maps = Maps.of(field, windows, choices, (interval, limit, cmap, arrows), _MOST_PANELS)
+    style = (interval, limit, cmap, arrows)
+    maps = Maps.of(
+        field,
+        windows,
+        choices,
+        style,
+        _MOST_PANELS,
+        outline=outline,
+        missing_is_land=missing_is_land,
+    )
     count = len(maps.values)
     if columns is None:
-        columns = 2 if count == 4 and maps.shape < 1 else 3 if count in (5, 6, 9) else COLUMNS
+        columns = 2 if count == 4 and maps.shape < 1 else 3 if count in (5, 6, 9) else _COLUMNS
     columns = min(whole_number("columns", columns, _MOST_PANELS), count)
     if count == 1:
         figure, ax = one_panel(ax, _size(maps, 1, 1))
@@ -92,7 +111,7 @@ def panels(
         raise ValueError(f"one ax holds one map, and there are {count}. Choose one first.")
     for k, axis in enumerate(axes):
         maps.frame(axis)
-        maps.draw(axis, k, key=k == 0)
+        maps.draw(axis, k, key=k == 0, small=columns > 2)
         if k % columns:
             axis.set_ylabel("")
             axis.tick_params(labelleft=False)
@@ -115,13 +134,15 @@ def animation(
     cmap: str | Colormap | None = None,
     arrows: Arrows = None,
     frames_per_second: float = 6,
+    outline: xr.DataArray | None = None,
+    missing_is_land: bool | None = None,
     **choices: Any,
 ) -> Movie:
     """Play the maps of `panels` one after another, with the same options.
 
     Parameters
     ----------
-    lon, lat, x, y, interval, limit, cmap, arrows, **choices
+    lon, lat, x, y, interval, limit, cmap, arrows, outline, missing_is_land, **choices
         As in `panels`.
     frames_per_second : float, default 6
         The speed of play.
@@ -142,7 +163,16 @@ def animation(
     """
     rate = positive_number("frames_per_second", frames_per_second, "1/s")
     windows = {"lon": lon, "lat": lat, "x": x, "y": y}
-    maps = Maps.of(field, windows, choices, (interval, limit, cmap, arrows), _MOST_FRAMES)
+    style = (interval, limit, cmap, arrows)
+    maps = Maps.of(
+        field,
+        windows,
+        choices,
+        style,
+        _MOST_FRAMES,
+        outline=outline,
+        missing_is_land=missing_is_land,
+    )
     if len(maps.values) < 2:
         raise ValueError(f"an animation needs several maps, and {field.name} has one. Use panels.")
     figure, ax = one_panel(None, _size(maps, 1, 1))
@@ -161,10 +191,11 @@ def animation(
     figure.set_layout_engine("none")  # or the panel shifts from frame to frame
     if "inline" in plt.get_backend():
         plt.close(figure)  # or the notebook shows a still as well
-    return Movie(figure, draw, len(maps.values), rate, maps.colours.cmap)
+    alt = f"An animated map. {maps.label}: {maps.titles[0]} to {maps.titles[-1]}."
+    return Movie(figure, draw, len(maps.values), rate, maps.colours.cmap, alt)
 
 
 def _size(maps: Maps, rows: int, columns: int) -> tuple[float, float]:
     """Return the size of a figure in inches, with room for labels and the colour bar."""
-    width = min(8.4 / columns, 5.0, 3.9 / maps.shape, 3.4 / np.sqrt(maps.shape) if rows > 1 else 5)
-    return columns * (width + 0.1) + 1.8, rows * (width * maps.shape + 0.35) + 0.55
+    width = min(6.3 / columns, 5.0, 3.9 / maps.shape, 3.4 / np.sqrt(maps.shape) if rows > 1 else 5)
+    return columns * (width + 0.1) + 1.5, rows * (width * maps.shape + 0.35) + 0.55

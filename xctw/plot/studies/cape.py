@@ -36,14 +36,14 @@ def coast_coordinates(coordinates: xr.Dataset) -> Figure:
     parts = xr.broadcast(*(coordinates[name] for name in (*lengths, "a", "b")))
     *places, a, b = (only_dims(part, "y", "across") for part in parts)
     x, y, across, along = (si_values(place, "length") / 1e3 for place in places)
-    height = 0.9 + 2.5 * np.clip(np.ptp(y) / np.ptp(x), 0.4, 1.8)
-    figure, axes = plt.subplots(1, 3, figsize=(10, height), sharey=True, layout="compressed")
+    height = 1.4 + 2.3 * np.clip(np.ptp(y) / np.ptp(x), 0.4, 1.8)
+    figure, axes = plt.subplots(1, 3, figsize=(7.8, height), sharey=True, layout="compressed")
 
     for values, colour, count in ((across, "C0", 8), (along, "C3", 16)):
         levels = MaxNLocator(count, steps=[1, 2, 2.5, 5]).tick_values(values.min(), values.max())
         lines = axes[0].contour(x, y, values, levels, colors=colour, linewidths=0.8, linestyles="-")
         axes[0].clabel(lines, lines.levels[::2], fontsize="x-small", fmt="%g")
-    axes[0].set_title("X (blue) and Y (red), in km", fontsize="medium")
+    axes[0].set_title("$X$ (blue) and $Y$ (red), km", fontsize="medium")
     axes[0].set_ylabel("y (km)")
     for ax, factor, name in zip(axes[1:], (a, b), "ab", strict=True):
         top = np.exp(max(np.abs(np.log(factor.values)).max(), 0.1))
@@ -56,10 +56,10 @@ def coast_coordinates(coordinates: xr.Dataset) -> Figure:
             shading="gouraud",
             rasterized=True,
         )
-        ticks = LogLocator() if top > 10 else MaxNLocator(5)
-        bar = figure.colorbar(image, ax=ax, ticks=ticks, format="%g")
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
-        ax.set_title(f"The factor {name}", fontsize="medium")
+        ticks = LogLocator() if top > 10 else MaxNLocator(4)
+        bar = figure.colorbar(image, ax=ax, ticks=ticks, format="%g", location="bottom", pad=0.03)
+        bar.ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.set_title(f"Scale factor ${name}$", fontsize="medium")
     edge = x.max() + 0.04 * np.ptp(x)
     for ax in axes:
         ax.fill_betweenx(y[:, 0], (x - across)[:, 0], edge, color="0.7", linewidth=0)
