@@ -41,7 +41,7 @@ def test_map_of_a_grid_in_metres():
 def test_structures(peru):
     axes = drawn(case("A").ctw.modes(5).ctw.plot.structures(width=150e3))
     assert "4.86 m/s" in axes[1].get_title()
-    assert "decays in 12,000 km" in axes[1].get_title()
+    assert "decays in 13,000 km" in axes[1].get_title()  # 1 / 0.0791e-6 m
     assert axes[1].get_xlim() == (0, 150)
     assert axes[1].get_ylim() == (4000, 0)
     assert "14.0°S" in peru[1].sel(mode=2).ctw.plot.structures(lat=-14).get_suptitle()
