@@ -17,16 +17,19 @@ TARGET = Path(__file__).parents[1] / "book" / "_static" / "cover.png"
 LEVELS = np.linspace(-1, 1, 22)
 
 
-def draw_sections(ax: Axes, ds: xr.Dataset, sections: xr.Dataset) -> None:
-    """Draw the model's sea floor, and some of the sections across it."""
-    depth = ds.h.where(ds.mask_rho == 1)
-    ax.contourf(ds.lon_rho, ds.lat_rho, depth, np.linspace(0, 9000, 16), cmap="Blues")
-    ax.contourf(ds.lon_rho, ds.lat_rho, ds.mask_rho, [-1, 0.5], colors="tan")
+def draw_sections(ax: Axes, sections: xr.Dataset) -> None:
+    """Draw some of the sections, over ETOPO5's sea floor."""
+    world = xctw.tutorial.open_dataset("world_etopo5")
+    height = world.ROSE.rename(ETOPO05_X="lon", ETOPO05_Y="lat")
+    height = height.assign_coords(lon=height.lon - 360).sel(lon=slice(-83, -72), lat=slice(-20, -7))
+    ax.contourf(height.lon, height.lat, -height, np.linspace(0, 9000, 16), cmap="Blues")
+    ax.contourf(height.lon, height.lat, height, [0, 9000], colors="tan")
     some = sections.isel(section=slice(None, None, max(sections.sizes["section"] // 12, 1)))
     ax.plot(some.point_lon.transpose("x", ...), some.point_lat.transpose("x", ...), "k", lw=0.8)
     ax.text(-76, -11, "Peru")
-    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", title="1. Cut sections")
-    ax.set_aspect(1, adjustable="datalim")
+    ax.set(xlim=(-82, -73), ylim=(-18.5, -8.5), title="1. Cut sections")
+    ax.set_xticks([-80, -75], ["80°W", "75°W"])
+    ax.set_yticks([-10, -14, -18], ["10°S", "14°S", "18°S"])
 
 
 def draw_mode(ax: Axes, mode: xr.Dataset) -> None:
@@ -36,7 +39,7 @@ def draw_mode(ax: Axes, mode: xr.Dataset) -> None:
     ax.contourf(*fields, LEVELS, cmap="RdBu_r")
     ax.contour(*fields, [0], colors="k", linewidths=1)
     ax.fill_between(mode.x / 1e3, mode.h, 6000, color="tan", zorder=3)
-    ax.text(5, 1400, f"Mode {int(mode['mode'])}, {float(mode.phase_speed):.1f} m/s", zorder=4)
+    ax.text(5, 1400, f"Mode {int(mode['mode'])}\n{float(mode.phase_speed):.1f} m/s", zorder=4)
     ax.set(xlim=(0, 200), ylim=(1500, 0), ylabel="Depth (m)")
 
 
@@ -57,7 +60,7 @@ def main() -> None:
     waves = sections.ctw.project(modes)
 
     figure, axes = plt.subplot_mosaic("ABD;ACD", figsize=(9, 3.3), layout="constrained")
-    draw_sections(axes["A"], ds, sections)
+    draw_sections(axes["A"], sections)
     middle = modes.isel(section=int(abs(modes.lat + 12).argmin("section")))
     draw_mode(axes["B"], middle.sel(mode=1))
     draw_mode(axes["C"], middle.sel(mode=2))
