@@ -15,6 +15,7 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter
+from numpy.typing import NDArray
 from scipy.ndimage import label as connected_regions
 from scipy.ndimage import maximum_filter
 
@@ -215,7 +216,7 @@ class Maps:
             bar.ax.ticklabel_format(useOffset=False)
 
 
-def _near_a_high(values: Array) -> Array:
+def _near_a_high(values: Array) -> NDArray[np.bool_]:
     """Return the points near a high that has a contour. The values are in contour intervals."""
     regions, _ = connected_regions(values >= _FLAT)
     highs = np.isin(regions, np.unique(regions[values >= 1]))
