@@ -1,11 +1,15 @@
-"""List the references by author and year, as the text cites them."""
+"""Cite as "Gill (1982)", and list the references by author and year."""
 
+import dataclasses
 from typing import Any
 
 from pybtex.plugin import register_plugin
-from pybtex.style.formatting import unsrt
+from pybtex.style.formatting import toplevel, unsrt
 from pybtex.style.sorting import BaseSortingStyle
-from pybtex.style.template import field, join, names, sentence
+from pybtex.style.template import field, join, names, optional, optional_field, sentence, tag, words
+from sphinxcontrib.bibtex import plugin
+from sphinxcontrib.bibtex.style.referencing import BracketStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
 
 class ByKey(BaseSortingStyle):
@@ -17,29 +21,49 @@ class ByKey(BaseSortingStyle):
 
 
 class AuthorYear(unsrt.Style):
-    """Begin each entry with "Surname, I. (year)"."""
+    """Write "Surname, I. (year). Title. Source.", with a volume even where there are no pages."""
 
     default_name_style = "lastfirst"
     default_sorting_style = ByKey
 
-    def format_names(self, role: str, as_sentence: bool = True) -> Any:
-        """Return the template of the authors and the year, or of the editors."""
-        if role != "author":
-            return super().format_names(role, as_sentence)
-        people = names(role, sep=", ", sep2=" and ", last_sep=" and ")
-        return sentence[join[people, " (", field("year"), ")"]]
+    def _entry(self, entry: Any, title: Any, *source: Any) -> Any:
+        authors = names("author", sep=", ", sep2=" and ", last_sep=" and ")
+        heading = sentence[join[authors, " (", field("year"), ")"]]
+        return toplevel[heading, sentence[title], sentence[source], self.format_web_refs(entry)]
 
-    def format_entry(self, label: str, entry: Any, bib_data: Any = None) -> Any:
-        """Format an entry, without the year that the parent style puts at its end."""
-        formatted = super().format_entry(label, entry, bib_data)
-        year = f", {entry.fields['year']}"
-        if (start := str(formatted.text).rfind(year)) >= 0:
-            formatted.text = formatted.text[:start] + formatted.text[start + len(year) :]
-        return formatted
+    def get_article_template(self, entry: Any) -> Any:
+        """Return the template of a paper."""
+        journal = words[tag("em")[field("journal")], optional_field("volume")]
+        return self._entry(entry, field("title"), journal, optional[unsrt.pages])
+
+    def get_book_template(self, entry: Any) -> Any:
+        """Return the template of a book."""
+        return self._entry(entry, tag("em")[field("title")], field("publisher"))
+
+    def get_techreport_template(self, entry: Any) -> Any:
+        """Return the template of a report."""
+        series = words[optional_field("type"), optional_field("number")]
+        return self._entry(entry, field("title"), series, field("institution"))
+
+    def get_misc_template(self, entry: Any) -> Any:
+        """Return the template of software or data."""
+        return self._entry(entry, field("title"), optional_field("howpublished"))
+
+
+def _round_brackets() -> BracketStyle:
+    return BracketStyle(left="(", right=")", sep="; ")
+
+
+@dataclasses.dataclass
+class RoundBrackets(AuthorYearReferenceStyle):
+    """Put a citation in round brackets, as the journals of the field do."""
+
+    bracket_parenthetical: BracketStyle = dataclasses.field(default_factory=_round_brackets)
+    bracket_textual: BracketStyle = dataclasses.field(default_factory=_round_brackets)
 
 
 def setup(app: Any) -> dict[str, bool]:
-    """Register the style with Pybtex, and make it the book's."""
+    """Register the two styles, which ``_config.yml`` names."""
     register_plugin("pybtex.style.formatting", "author_year", AuthorYear)
-    app.config.bibtex_default_style = "author_year"
+    plugin.register_plugin("sphinxcontrib.bibtex.style.referencing", "round", RoundBrackets)
     return {"parallel_read_safe": True}
