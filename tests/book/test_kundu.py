@@ -50,7 +50,7 @@ def test_the_made_up_moorings_predict_table_3():
 @pytest.mark.slow
 def test_the_newport_current_is_barotropic_and_follows_the_wind(shared, monkeypatch):
     monkeypatch.setenv("XCTW_DATA_DIR", str(shared("observations")))
-    names = run("kundu_newport.md", "correlations")
+    names = run("kundu_newport.md", "table6")
     table = names["correlations"]
     baroclinic = table.index.str.startswith("baroclinic")
     for record in ("2023", "2021–22"):

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from xctw.conventions import names
 from xctw.conventions.units import to_si
 from xctw.plot.common import (
-    as_text,
     by_mode,
     date_ticks,
     labelled_entries,
@@ -20,6 +19,7 @@ from xctw.plot.common import (
     only_dims,
     time_axis,
 )
+from xctw.plot.fields.bar_label import typeset_units
 from xctw.reading.series import with_time
 from xctw.signals.vectors import components
 
@@ -133,7 +133,7 @@ def sticks(ds: xr.Dataset, u: str = "u", v: str = "v", *, ax: Axes | None = None
             **style,
         )
     key = float(f"{longest / 2:.1g}")
-    label = f"{key:g} {as_text(units) if units != '1' else ''}"
+    label = f"{key:g} {typeset_units(units) if units != '1' else ''}"
     place, length = ax.get_yaxis_transform(), 0.8 * key / longest
     ax.plot([1.015, 1.015], [0, length], "k", transform=place, clip_on=False)
     ax.text(1.025, length / 2, label, va="center", fontsize="small", transform=place)
