@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 BOOK = Path(__file__).parents[2] / "book"
 CELL = r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```"
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:propagation_speed")]
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
