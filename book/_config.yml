@@ -21,6 +21,7 @@ launch_buttons:
 sphinx:
   extra_extensions: [sphinx-mathjax-offline]
   local_extensions:
+    author_year: _extensions
     comparisons: _extensions
     folded_code: _extensions
     launch: _extensions
@@ -28,10 +29,11 @@ sphinx:
     reference: _extensions
     shown_warnings: _extensions
   config:
-    bibtex_reference_style: author_year
+    bibtex_default_style: author_year
+    bibtex_reference_style: round
     default_role: code
     myst_heading_anchors: 3
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
-    nb_code_prompt_show: Show the solution
-    nb_code_prompt_hide: Hide the solution
+    nb_code_prompt_show: Show the solution's code
+    nb_code_prompt_hide: Hide the solution's code

@@ -4,17 +4,34 @@ parts:
   - caption: Begin here
     chapters:
       - file: quick_start
-      - file: what_is_a_ctw
       - file: teaching
+  - caption: Theory
+    chapters:
+      - file: what_is_a_ctw
+      - file: equations_of_motion
+      - file: kelvin_waves
+      - file: shelf_waves
+      - file: coastal_modes
+      - file: forced_waves
+      - file: playground
   - caption: Five studies
     chapters:
       - file: illig_2018
+        sections:
+          - file: illig_2018_model
+          - file: illig_2018_inversion
       - file: kundu_1975
+        sections:
+          - file: kundu_newport
       - file: sirven_2019
         sections:
           - file: sirven_2019_cape
       - file: boisseson_2015
+        sections:
+          - file: boisseson_observed
       - file: samelson_1999
+        sections:
+          - file: samelson_soundings
       - file: comparison
   - caption: Beyond the papers
     chapters:
@@ -42,9 +59,11 @@ parts:
     chapters:
       - file: reference
         sections:
+          - file: reference_main
           - file: reference_datasets
           - file: reference_series
           - file: reference_plots
+          - file: gallery
           - file: reference_functions
       - file: conventions
       - file: methods
@@ -61,3 +80,4 @@ parts:
       - file: checks
       - file: benchmarks
       - file: contributing
+      - file: bibliography

@@ -120,7 +120,7 @@ def test_the_files_that_the_docs_name_exist():
 def test_the_tests_mirror_the_package():
     tests = ROOT / "tests"
     folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
-    assert {str(one) for one in folders if not (PACKAGE / one).is_dir()} == {"benchmarks"}
+    assert {str(one) for one in folders if not (PACKAGE / one).is_dir()} == {"benchmarks", "book"}
     assert [path.name for path in tests.rglob("test_*.py") if path.parent.name == "helpers"] == []
 
 

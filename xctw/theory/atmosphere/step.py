@@ -97,8 +97,8 @@ def step_modes(
     Dataset
         On ``mode`` = 1..n: ``phase_speed`` (c/NH); ``phase_speed_error``, the error made by cutting
         the series off, which overstates that of an extrapolated speed; and ``kelvin_speed``,
-        η/((k − ½)π), for mode k of a layer only as deep as the step. (The paper's text has √η for
-        η there.) ``terms`` is the length of the series.
+        η/((k − ½)π), for mode k of a layer only as deep as the step.
+        ``terms`` is the length of the series.
 
         On ``(mode, z, x)`` and NaN in the ground are the paper's P, U, V, W and Z: ``pressure``,
         which is 1 at the foot of the step, ``u``, ``v``, ``w`` and ``displacement``. The fields are

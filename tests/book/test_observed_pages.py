@@ -11,7 +11,7 @@ import pytest
 
 import xctw
 
-BOOK = Path(__file__).parents[1] / "book"
+BOOK = Path(__file__).parents[2] / "book"
 
 
 def cells(page):
