@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from xctw.conventions import names
 from xctw.conventions.constants import Array
@@ -22,6 +22,7 @@ from xctw.conventions.labels import NAMES, title_of, units_of
 from xctw.geometry import longitudes, sphere
 from xctw.geometry.place import Box
 from xctw.plot.common import as_text, degree_ticks, one_panel, only_dims
+from xctw.plot.fields.bar_label import typeset_units
 from xctw.reading.reader import read
 from xctw.reading.recognition.description import Description
 from xctw.reading.source import Source, positions_of
@@ -117,7 +118,11 @@ def map(
         values, label = _values_along_coast(sections, color)
         dots: dict[str, Any] = {"s": 8 if frame.is_world else 20, "linewidths": 0, "zorder": 3}
         image = ax.scatter(x[:, 0], y[:, 0], c=values, **dots | style, **placed)
-        figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+        bar = figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+        if isinstance(image.norm, LogNorm):  # plain numbers, in place of 3 × 10⁰
+            bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            bar.ax.yaxis.set_major_formatter("{x:g}")
+            bar.ax.yaxis.set_minor_formatter(NullFormatter())
     _name_places(ax, places or {}, frame, placed)
     frame.fit(ax, placed)
     return figure
@@ -219,7 +224,7 @@ def _values_along_coast(sections: xr.Dataset, color: str | xr.DataArray) -> tupl
         color = sections[color]
     color = color.isel(mode=0, mode_in=0, missing_dims="ignore")
     units = units_of(color)
-    label = as_text(title_of(color) + (f" [{units}]" if units else ""))
+    label = as_text(title_of(color)) + (f" ({typeset_units(units)})" if units else "")
     if "mode" in color.coords:
         label = f"Mode {int(color['mode'])}: {label}"
     along = sections["angle"]

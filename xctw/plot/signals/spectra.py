@@ -1,5 +1,6 @@
 """Figures of spectra and coherence in time."""
 
+import re
 from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from xctw.conventions import names
 from xctw.conventions.clock import Span
@@ -20,6 +22,7 @@ from xctw.plot.common import (
     one_panel,
     without_short_periods,
 )
+from xctw.plot.fields.bar_label import typeset_units
 
 _CYCLES_A_DAY = DAY / (2 * np.pi)
 _FREQUENCY = "Frequency (cycles a day)"
@@ -58,6 +61,10 @@ def spectrum(result: xr.Dataset, *, shortest: Span | None = None, ax: Axes | Non
         low, high = (part[name] / _CYCLES_A_DAY for name in needed[1:3])
         ax.fill_between(cycles, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     ax.set(xlabel=_FREQUENCY, ylabel=_power_label(result["power"]))
+    decades = np.ptp(np.log10(ax.get_xlim()))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     if label:
         legend(ax, entries)
     return figure
@@ -146,5 +153,7 @@ def _lines(
 
 
 def _power_label(power: xr.DataArray) -> str:
-    units = as_text(units_of(power, "1").removesuffix(" / (rad s-1)"))
+    units = units_of(power, "1").removesuffix(" / (rad s-1)")
+    squared = re.fullmatch(r"\((.*)\)2", units)
+    units = f"({typeset_units(squared[1])})²" if squared else typeset_units(units)
     return f"Power ({'' if units == '1' else units + ' '}per cycle a day)"
