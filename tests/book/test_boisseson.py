@@ -1,28 +1,13 @@
 """What the book says of tropical instability waves, and of the observed equatorial waves."""
 
-import re
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pages import run
 
-BOOK = Path(__file__).parents[2] / "book"
 DAY = 86400
 
 pytestmark = pytest.mark.slow
-
-
-def run(page, last):
-    """Run a page until it has defined ``last``, and return its variables."""
-    pattern = r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```"
-    names = {}
-    for cell in re.findall(pattern, (BOOK / page).read_text(encoding="utf-8"), flags=re.DOTALL):
-        if last not in names:
-            exec(cell, names)
-            plt.close("all")
-    return names
 
 
 def test_the_slab_damps_and_shifts_the_waves_as_derived():

@@ -1,47 +1,23 @@
 """What the three pages on Illig et al. (2018) say of their own results."""
 
-import re
-from pathlib import Path
-
-import dask
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-
-BOOK = Path(__file__).parents[2] / "book"
-CELL = r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```"
+from pages import run
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def run(monkeypatch):
-    """Run a page as far as its exercises, and return its variables."""
-    monkeypatch.chdir(BOOK)
-
-    def page(name):
-        text = (BOOK / name).read_text(encoding="utf-8").partition("## Exercises")[0]
-        names = {}
-        with dask.config.set(scheduler="synchronous"):  # which undoes the page's own setting
-            for cell in re.findall(CELL, text, flags=re.DOTALL):
-                exec(cell, names)
-                plt.close("all")
-        return names
-
-    return page
-
-
-def test_the_projection_by_hand_and_the_speeds(run):
-    names = run("illig_2018.md")
+def test_the_projection_by_hand_and_the_speeds():
+    names = run("illig_2018.md", exercises=False)
     assert_allclose(names["phi"], names["by_xctw"], rtol=0.02)
     peru, namibia = names["tables"]["Peru"][:3], names["tables"]["Namibia"]
     assert (abs(peru["measured"] - peru["theory"]) < 1.3 * peru["standard error"]).all()
     assert namibia["difference (%)"].between(-37, -19).all()
 
 
-def test_the_linear_model_predicts_the_fast_modes(run):
-    names = run("illig_2018_model.md")
+def test_the_linear_model_predicts_the_fast_modes():
+    names = run("illig_2018_model.md", exercises=False)
     for skill in names["by_mode"].values():
         assert (skill.correlation > skill.threshold).sel(mode=[1, 2]).mean() > 0.95
     peru = names["by_mode"]["Peru"]
@@ -49,8 +25,8 @@ def test_the_linear_model_predicts_the_fast_modes(run):
     assert names["total"]["Peru"].std_ratio.median() < 0.75
 
 
-def test_the_speeds_favour_the_projection_and_the_coherence_does_not(run):
-    names = run("illig_2018_inversion.md")
+def test_the_speeds_favour_the_projection_and_the_coherence_does_not():
+    names = run("illig_2018_inversion.md", exercises=False)
     ours, fits = names["ours"], names["fits"]
     lead = (ours.xs("projection", level=1) - ours.xs("inversion", level=1)).to_numpy()
     assert (np.sign(lead) * (abs(lead) > 0.05)).tolist() == [[0, 1, 0, 0], [-1, 0, 1, 0]]

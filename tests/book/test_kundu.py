@@ -1,24 +1,10 @@
 """What the pages on Kundu, Allen and Smith (1975) say that they find."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-
-BOOK = Path(__file__).parents[2] / "book"
-CELL = re.compile(r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```", re.DOTALL)
-
-
-def run(page, last):
-    """Run a page until it has defined ``last``."""
-    names = {}
-    for cell in CELL.findall((BOOK / page).read_text(encoding="utf-8")):
-        if last not in names:
-            exec(cell, names)
-    return names
+from pages import BOOK, run
 
 
 @pytest.fixture(autouse=True)

@@ -4,38 +4,20 @@ import ast
 import re
 import runpy
 import warnings
-from pathlib import Path
 
 import pooch
 import pytest
+from pages import BOOK, cells, run
 
 import xctw
 
-BOOK = Path(__file__).parents[2] / "book"
-
-
-def cells(page):
-    text = (BOOK / page).read_text(encoding="utf-8")
-    options = r"(?::tags:.*?\n\n|---\n.*?\n---\n)?"
-    return re.findall(rf"```\{{code-cell\}}.*?\n{options}(.*?)```", text, flags=re.DOTALL)
-
 
 @pytest.fixture
-def run(shared, monkeypatch):
-    """Run a page until it has defined ``last``, without the cells that hold a word of ``skip``."""
+def observations(shared, monkeypatch):
     monkeypatch.setenv("XCTW_DATA_DIR", str(shared("observations")))
 
-    def until(page, last, *, skip=()):
-        names = {}
-        for cell in cells(page):
-            if last not in names and not any(word in cell for word in skip):
-                exec(cell, names)
-        return names
 
-    return until
-
-
-def test_sea_level_off_senegal_drifts_west(run):
+def test_sea_level_off_senegal_drifts_west(observations):
     names = run("altimetry.md", "monthly_shift", skip=[".plot"])
     assert names["maps"].sizes["time"] == 12
     speed, plain = -100 * names["measured"].phase_speed, names["monthly_shift"](names["waves"]())
@@ -44,7 +26,7 @@ def test_sea_level_off_senegal_drifts_west(run):
     assert abs(speed - plain).max() < 1
 
 
-def test_the_buoy_has_monthly_waves_with_the_wind_in_phase(run):
+def test_the_buoy_has_monthly_waves_with_the_wind_in_phase(observations):
     names = run("tao_buoy.md", "fit", skip=[".plot"])
     spectrum = names["sst"].sel(time=names["season"]).ctw.spectrum(segment="120D")
     assert 25 < spectrum.period[spectrum.power.argmax("frequency")] / 86400 < 35
@@ -53,7 +35,7 @@ def test_the_buoy_has_monthly_waves_with_the_wind_in_phase(run):
     assert abs(names["lagged"].best_lag) < 3 * 86400
 
 
-def test_the_south_beach_hindcast_beats_the_local_wind(run):
+def test_the_south_beach_hindcast_beats_the_local_wind(observations):
     names = run("tide_gauges.md", "currents")
     for year in ("2018", "2019"):
         gauge, hindcast, wind = (
@@ -68,7 +50,7 @@ def test_the_south_beach_hindcast_beats_the_local_wind(run):
 
 
 @pytest.mark.slow
-def test_mode_1_explains_most_lags_between_gauges(run):
+def test_mode_1_explains_most_lags_between_gauges(observations):
     table = run("waveguides_gauges.md", "table")["table"]
     ratio = table["mode 1 (h)"] / table["lag (h)"]
     assert (abs(ratio - 1) < 0.25).sum() == 6  # as the page says

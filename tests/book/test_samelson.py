@@ -1,28 +1,18 @@
 """What the book says of the San Diego soundings."""
 
-import re
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from pages import run
 
 import xctw
-
-PAGE = Path(__file__).parents[2] / "book" / "samelson_soundings.md"
 
 
 @pytest.fixture
 def page(shared, monkeypatch):
     """Run the page, and return its variables."""
     monkeypatch.setenv("XCTW_DATA_DIR", str(shared("observations")))
-    pattern = r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```"
-    cells = re.findall(pattern, PAGE.read_text(encoding="utf-8"), flags=re.DOTALL)
-    names = {}
     with pytest.warns(xctw.FlagWarning, match="no usable N2 on 8 of 30"):
-        exec("\n".join(cells), names)
-    plt.close("all")
-    return names
+        return run("samelson_soundings.md")
 
 
 def test_the_speeds_grow_with_the_top_and_obey_the_sum_rule(page):

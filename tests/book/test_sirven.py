@@ -1,21 +1,18 @@
 """The pages on Cape Verde: their derivations agree with the library and with the model."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
+from pages import cells
 
 from xctw import theory
 
-BOOK = Path(__file__).parents[2] / "book"
-CELL = r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```"
 
-
-def run(page, *, holding):
+def run_some(page, *, holding):
     """Run the cells that hold one of these words, without their figures."""
     names = {}
-    for cell in re.findall(CELL, (BOOK / page).read_text(encoding="utf-8"), flags=re.DOTALL):
+    for cell in cells(page):
         if any(word in cell for word in holding):
             exec(re.sub(r"(?m)^.*\.ctw\.plot\..*;$", "", cell), names)
     return names
@@ -33,7 +30,7 @@ def test_a_capes_curvature_traps_the_wave_as_the_exercise_derives():
 @pytest.mark.slow
 def test_the_bursts_wave_has_the_height_drift_and_decay_of_linear_theory():
     words = ("import xctw", "def ", "reference = ")
-    names = run("sirven_2019.md", holding=words)
+    names = run_some("sirven_2019.md", holding=words)
     found = names["measures"](names["reference"])
     f, beta, k = 3.405e-5, 2.226e-11, 2 * np.pi / 750e3
     radius = 2 / f

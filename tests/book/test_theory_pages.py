@@ -1,28 +1,14 @@
 """The book's pages on theory: their closed forms agree with xctw, as their text says."""
 
 import itertools
-import re
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-
-BOOK = Path(__file__).parents[2] / "book"
-CELL = r"```\{code-cell\}.*?\n(?::tags:.*?\n\n|---\n.*?\n---\n)?(.*?)```"
+from pages import run
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::xctw.FlagWarning")]
-
-
-def run(page, last):
-    """Run a page until it has defined ``last``, and return its variables."""
-    names = {}
-    for cell in re.findall(CELL, (BOOK / page).read_text(encoding="utf-8"), flags=re.DOTALL):
-        if last not in names:
-            exec(cell, names)
-    plt.close("all")
-    return names
 
 
 @pytest.mark.parametrize("page", ["kelvin_waves.md", "shelf_waves.md"])

@@ -135,7 +135,7 @@ def split_n2(sections: xr.Dataset) -> tuple[xr.Dataset, xr.Variable | None]:
     """
     if "N2" not in sections or "x" not in sections["N2"].dims or "h" not in sections:
         return sections, None
-    if "depth" not in sections.variables:
+    if "depth" not in sections.dims and "depth" not in sections.variables:
         sections = sections.assign_coords(depth=[0.0])
     _, x_order = read_axis(sections, "x", "metres offshore from the coast")
     depth, depth_order = read_axis(sections, "depth", "metres, positive down")
