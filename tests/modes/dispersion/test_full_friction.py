@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from plain_waves import Jet, depth_averaged
 
-from xctw import Flag
+from xctw import Flag, FlagWarning
 
 F = 1e-4
 X, H = [0, 100e3, 130e3, 200e3], [20.0, 120, 1000, 1000]
@@ -117,7 +117,8 @@ def test_an_overdamped_wave_is_marked():
     asked = {"wavenumber": [0, 2e-7, 1e-5], "n": 1, "drag": 1e-3}
     weak, full = (STRATIFIED.ctw.dispersion(friction=way, **asked) for way in ("weak", "full"))
     for waves in (weak, full):
-        assert waves.overdamped.values.tolist() == [[True, True, False]]
+        assert waves.overdamped.values.tolist() == [[1, 1, 0]]
+    assert_allclose((weak - weak).overdamped, 0)
     assert not weak.flag.any()
     assert full.flag.values.tolist() == [[Flag.OVERDAMPED, Flag.OVERDAMPED, 0]]
     assert np.isnan(full.frequency).values.tolist() == [[True, False, False]]
@@ -157,7 +158,7 @@ def test_drag_never_makes_a_wave_grow(seed):
         wavenumber=[1e-6, 6e-6], n=2, drag=random.uniform(1e-4, 1e-3), friction="full"
     )
     assert (waves.growth_rate[0] < 0).all()
-    assert ((waves.growth_rate < 0) | waves.overdamped).all()
+    assert ((waves.growth_rate < 0) | (waves.overdamped == 1)).all()
 
 
 def test_stratified_long_waves_against_many_modes_coupled_by_friction():
@@ -173,3 +174,17 @@ def test_stratified_long_waves_against_many_modes_coupled_by_friction():
     assert (-waves.growth_rate > 0.3 * waves.frequency).all()
     for omega in complex_frequency(waves):
         assert_allclose(omega, coupled[abs(coupled - omega).argmin()], rtol=0.01)
+
+
+@pytest.mark.parametrize("friction", ["weak", "full"])
+def test_a_drag_that_makes_a_wave_grow_is_warned_of_and_the_advice_works(friction):
+    x = [0, 19e3, 76e3, 91e3]
+    variables = {"h": ("x", [560, 715, 1070, 2020]), "N2": ("depth", [3e-5, 1e-5, 2e-6])}
+    channel = xr.Dataset(variables, {"x": x, "depth": [0, 300, 3000], "lat": 15})
+    asked = {"wavenumber": 1e-5, "n": 1, "offshore": "wall", "friction": friction}
+    with pytest.warns(FlagWarning, match="the drag makes 1 of 2 waves grow"):
+        channel.ctw.dispersion(drag=1e-5, **asked)
+    waves = channel.ctw.dispersion(
+        drag=xr.DataArray([1e-5, 1e-5, 0], {"x": [0, 7e4, x[2]]}), **asked
+    )
+    assert ((waves.decay_time > 0) & np.isfinite(waves.decay_time)).all()

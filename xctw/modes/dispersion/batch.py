@@ -44,6 +44,7 @@ CURVES = (
     "kinetic_fraction",
     "potential_fraction",
     "decay_time",
+    "overdamped",  # as 1 or 0, so that two results can be subtracted
 )
 #: The imaginary parts of the structures, which are a quarter of a period out of phase.
 QUADRATURES = tuple(f"{name}_quadrature" for name in STRUCTURES)
@@ -124,7 +125,6 @@ class Curves:
                 "structures=False."
             )
         self.arrays = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
-        self.arrays["overdamped"] = np.zeros(by_wave, dtype=bool)
         self.flags = np.broadcast_to(stack.flags[:, None, None], by_wave).astype(np.int64)
         self.shear_faded = np.zeros(section_count, dtype=bool)
         #: The current that would balance a given N²(x, z), if none was given, in m/s.
@@ -163,7 +163,8 @@ class Curves:
                 stop_if_asked()
                 index = (i, mode, j)
                 self.flags[index] |= wave.flag
-                self.arrays["overdamped"][index] = wave.flag & Flag.OVERDAMPED
+                if wave.flag & Flag.OVERDAMPED:
+                    self.arrays["overdamped"][index] = 1
                 if wave.structure is None:
                     continue
                 grid = wave.structure.grid

@@ -140,8 +140,8 @@ def dispersion(
         - ``kinetic_fraction`` and ``potential_fraction`` of the wave's energy.
         - ``decay_time``, in which bottom friction cuts the amplitude by a factor e, in s. For long
           waves and weak friction it is 1/(cₙaₙₙ). It is not to be trusted near f.
-        - ``overdamped``, true where the decay rate 1/``decay_time`` exceeds the frequency. Weak
-          friction is then a poor guide.
+        - ``overdamped``, 1 where the decay rate 1/``decay_time`` exceeds the frequency, and else 0.
+          Where it is 1, weak friction is a poor guide.
         - ``flag`` (see `xctw.Flag`), which says why a wave is NaN.
         - With ``structures``, on ``(x, level)`` at the depths ``level_depth``: ``pressure``,
           alongshore ``v`` and ``density``, which multiply cos(ky − ωt), and offshore ``u`` and
@@ -252,6 +252,8 @@ def dispersion(
 
     if currents is not None:
         notes += _notes_on_current(currents, curves)
+    elif not setting.is_plain:
+        notes += _notes_on_friction(curves)
     warn_once("dispersion", flags, [*stack.notes, *notes, *_notes_on_balance(curves)])
     result = xr.Dataset(variables, coords, result_attrs("dispersion", **setting.attrs()))
     return result if axis.asked.ndim else result.isel({axis_name: 0})
@@ -298,6 +300,18 @@ def _notes_on_current(currents: Currents, curves: Curves) -> list[str]:
             f"{curves.shear_faded.sum()} of {section_count} sections (see mean_current)"
         )
     return notes
+
+
+def _notes_on_friction(curves: Curves) -> list[str]:
+    """Warn if the drag makes a wave grow in water at rest, where nothing could feed it."""
+    grows = (curves.arrays["decay_time"] < 0) | (curves.arrays["growth_rate"] > 0)
+    if not grows.any():
+        return []
+    return [
+        f"the drag makes {grows.sum()} of {grows.size} waves grow, as the Ekman layer moves water "
+        "up and down a steep, stratified slope without feeling its buoyancy (do not trust their "
+        "decay, or give a drag that is zero on that slope)"
+    ]
 
 
 def _notes_on_balance(curves: Curves) -> list[str]:
