@@ -63,7 +63,7 @@ def forced_response(
     wind_stress : float, default 0.1
         τ₀ in N/m², positive the way the waves travel.
     decay_time : str or timedelta, optional
-        T. By default there is no friction.
+        The time T. By default there is no friction.
 
     Returns
     -------

@@ -90,7 +90,7 @@ def layer_modes(
         amplitude of 1 m/s: the wind ``velocity``, which is positive in the lowest layer and has a
         mean square of 1 by mass; the change of ``pressure_thickness`` (Pa); and the
         ``displacement`` (m) of the layer's top. The wind is **positive the way the waves travel**.
-        An amplitude obeys ∂a/∂t + c ∂a/∂y = −``pressure_coupling`` ∂pₐ/∂y. ``montgomery`` is
+        An amplitude obeys ∂a/∂t + c ∂a/∂y = − ``pressure_coupling`` ∂pₐ/∂y. ``montgomery`` is
         ∂Mₖ/∂Ψⱼ, ``montgomery_aloft`` is ∂Mₖ/∂pₐ and ``displacement_aloft`` is ∂zₖ/∂pₐ. The state of
         rest is in ``rest_height``, ``rest_pressure_thickness``, ``potential_temperature``,
         ``surface_pressure``, ``potential_temperature_aloft``, ``pressure_aloft`` and

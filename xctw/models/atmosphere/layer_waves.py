@@ -42,7 +42,7 @@ _FARTHEST_FROM_WALL = 25e3
 def layer_kelvin_waves(modes: xr.Dataset, *, pressure: xr.DataArray) -> xr.Dataset:
     """Return the wind and the interfaces at a wall, as linear Kelvin waves forced from aloft.
 
-    Each mode's amplitude obeys ∂a/∂t + c ∂a/∂y = −``pressure_coupling`` ∂pₐ/∂y, which
+    Each mode's amplitude obeys ∂a/∂t + c ∂a/∂y = − ``pressure_coupling`` ∂pₐ/∂y, which
     ``propagate`` solves. The air is at rest at the first time, nothing enters at the least y, and
     there is no friction. The pressure at the wall is taken to hold offshore too, so a forcing that
     is narrower than a few deformation radii is overstated.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,22 +26,22 @@ class Setting:
     far_wall: bool = False  # at the section's end, in place of the flat sea
     island_radius: float = math.inf
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether this is one straight coast, hydrostatic, with weak friction."""
         return self == Setting(self.rigid_lid)
 
-    @property
+    @cached_property
     def is_island(self) -> bool:
         """Whether the coast is a circle."""
         return math.isfinite(self.island_radius)
 
-    @property
+    @cached_property
     def directions(self) -> tuple[int, ...]:
         """The signs of the phase speeds that are sought."""
         return (1, -1) if self.open_coast or self.far_wall else (1,)
 
-    @property
+    @cached_property
     def open_nodes(self) -> list[int]:
         """The ends of the mesh, first (0) or last (−1), beyond which there is flat sea."""
         return [

@@ -275,5 +275,7 @@ def _as_seen_from_land(
             wave = replace(wave, speed=infinite, limiting_frequency=wave.frequency)
         elif power < 0.75:
             wave = replace(wave, speed=infinite, group_speed=infinite)
+    if wavenumber == wave.wavenumber and not offshore_current:
+        return wave
     speed, group_speed = wave.speed + offshore_current, wave.group_speed + offshore_current
     return replace(wave, wavenumber=wavenumber, speed=speed, group_speed=group_speed)

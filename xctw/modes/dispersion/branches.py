@@ -110,7 +110,7 @@ def _solve_trial(grid: SectionGrid, mode: Mode, k: float, speed: float) -> _Tria
     seas = [grid.sea(node, modes, k, speed) for node, modes in vertical_modes.items()]
 
     # The terms in ε and in k², over the f² by which the solver multiplies them.
-    metric = grid.metric[:, None, None]
+    metric = grid.metric[:, None, None] if setting.is_island else 1.0
     column_matrices = epsilon / f**2 * metric * stiffness + (k / f) ** 2 / metric * grid.mass
     mesh, decay = grid.mesh, np.zeros(grid.dz.shape[1])
     if setting.open_coast:
@@ -169,7 +169,7 @@ def _eigenvalue_derivatives(grid: SectionGrid, k: float, trial: _Trial) -> tuple
     else:
         parts += [columns for _, columns, _ in columns_beyond(grid, trial.seas, pressure)]
     for part in parts:
-        by_k2 += part.integral((part.pressure / part.metric[:, None]) ** 2)
+        by_k2 += float((part.dx / part.metric) @ (part.dz * part.pressure**2).sum(axis=1))
         potential += float(part.potential())
         if not setting.hydrostatic:
             displacement += part.integral(grid.sinking(part.stiffness, part.pressure) ** 2)

@@ -105,12 +105,13 @@ class FlatSea:
         self, at_edge: RealOrComplex, distance: Array, points: slice = slice(None)
     ) -> tuple[RealOrComplex, RealOrComplex]:
         """Return F and Fₓ (distance, point), given the column of values ``at_edge``."""
+        by_mode = (self.modes.projection @ at_edge)[:, None] * self.modes.shapes[:, points]
         if math.isinf(self.island_radius):
-            size, decay = np.exp(-distance[:, None] * self.decay), self.decay
-        else:
-            size, decay = self._round_island(distance[:, None])
-        amplitudes, shapes = size * (self.modes.projection @ at_edge), self.modes.shapes[:, points]
-        return amplitudes @ shapes, (-self.outward * decay * amplitudes) @ shapes
+            # Numbers near underflow are very slow to compute with.
+            size = np.exp(np.maximum(-distance[:, None] * self.decay, -100))
+            return size @ by_mode, size @ (-self.outward * self.decay[:, None] * by_mode)
+        size, decay = self._round_island(distance[:, None])
+        return size @ by_mode, (-decay * size) @ by_mode
 
     def matrix(self) -> RealOrComplex:
         """Return the sea's part of the weak form, ρ Σⱼ κⱼ ⟨F, Zⱼ⟩ ⟨Q, Zⱼ⟩, between values."""

@@ -75,8 +75,9 @@ def modes(
     workers : int, optional
         The number of threads. By default one for each core, up to ``NUMBA_NUM_THREADS``.
     structures : bool, default True
-        With False, give only the speeds and coefficients, which is all that ``propagate`` needs.
-        The structures take 0.3 MB or more a section, and the rest under a kilobyte.
+        With False, give only the speeds and coefficients, which is all that ``propagate`` needs
+        unless it scatters. The structures take 0.3 MB or more a section, and the rest under a
+        kilobyte.
 
     Returns
     -------

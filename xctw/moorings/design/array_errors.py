@@ -50,7 +50,7 @@ def array_errors(
     Parameters
     ----------
     array : Dataset or dict, optional
-        From ``design_array`` or ``virtual_moorings``, or the next four arguments as a dict.
+        From ``design_array`` or ``virtual_moorings``, or the four kinds of position as a dict.
     errors : dict
         Each kind's standard error in SI, as in ``invert``: ``{"sea_level": 0.01, "v": 0.02}``.
         Each is a number or a DataArray on ``instrument``. They count as independent.

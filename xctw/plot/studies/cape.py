@@ -15,10 +15,7 @@ from xctw.plot.common import only_dims
 def coast_coordinates(coordinates: xr.Dataset) -> Figure:
     """Draw the lines of constant X and Y off a coast, and maps of their factors a and b.
 
-    Parameters
-    ----------
-    coordinates : Dataset
-        From ``xctw.theory.coast_coordinates``. Select a part to zoom in.
+    The Dataset comes from ``xctw.theory.coast_coordinates``. Select a part to zoom in.
 
     Returns
     -------

@@ -105,7 +105,7 @@ def coastal_wavenumbers(
     Dataset
         ``w_real``, ``w_imag``; ``k_real``, ``k_imag``, ``l_real`` and ``l_imag``, per metre of X
         and Y (divide by a and b for true metres); and the true ``wavelength`` across the coast,
-        2πa/|``k_real``|, in m.
+        2πa over the size of ``k_real``, in m.
 
     References
     ----------
