@@ -154,7 +154,7 @@ def test_each_study_has_its_comparison_and_folded_solutions(pages):
         r"comparisons: (\w+)", (BOOK / "comparison.md").read_text(encoding="utf-8")
     )
     sections = pages["comparison.html"].text.partition("<article")[2].split("<h2>")[1:]
-    assert len(studies) == len(sections) == 6
+    assert len(studies) == len(sections) == 8
     for study, section in zip(studies, sections, strict=True):
         assert "<table" in section, study
         assert "Not reproduced" in section, study
