@@ -27,8 +27,6 @@ from xctw.reading.series import geographic_name
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
-#: The most panels in a row.
-COLUMNS = 4
 #: The width of a figure of several panels, in inches. Its text is legible on a page or a screen.
 PAGE_WIDTH = 7.6
 _MOST_ENTRIES = 12

@@ -39,12 +39,9 @@ class Background:
     def least_wavenumber(self) -> float:
         """The wavenumber that stands in for any smaller one."""
         if not self.setting.open_nodes:
-            return _LEAST_TIMES_CHANNEL_WIDTH / max(self.section.x[-1], self._island_radius)
+            radius = self.setting.island_radius if self.setting.is_island else 0.0
+            return _LEAST_TIMES_CHANNEL_WIDTH / max(self.section.x[-1], radius)
         return _LEAST_IN_OPEN_SEA if self.setting.open_coast else _LEAST_WAVENUMBER
-
-    @property
-    def _island_radius(self) -> float:
-        return self.setting.island_radius if self.setting.is_island else 0.0
 
     def buoyancy_limit(self, in_current: bool = False) -> float:
         """Return the least N, which the frequency of a non-hydrostatic wave cannot pass."""

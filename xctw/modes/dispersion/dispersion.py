@@ -26,7 +26,7 @@ from xctw.modes.dispersion.periods import SIDES
 from xctw.modes.inputs import Stack, read_options, read_sections, read_tolerance
 from xctw.modes.long_waves.modes import section_coords
 
-# A wavelength in m, below which no wave is hydrostatic, and one below which none is of any kind.
+# The shortest wavelengths allowed, in m: for hydrostatic waves, and for those of a laboratory tank.
 _SHORTEST_WAVELENGTH, _SHORTEST_IN_A_TANK = 100.0, 1e-3
 # Each takes some milliseconds a mode, so this many keep one section busy for a quarter of an hour.
 _MOST_VALUES = 100_000

@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from xctw.conventions import names
 from xctw.conventions.constants import DAY
 from xctw.plot.coast.modes import at_latitude
-from xctw.plot.common import by_mode, labelled_entries, one_panel
+from xctw.plot.common import by_mode, labelled_entries, line_entry, one_panel
 
 # The factor from SI, and the label.
 _SHOWN = {
@@ -96,7 +95,7 @@ def dispersion(
     for cases in branches:
         number = int(cases[0][1]["mode"])
         colour = f"C{number - 1}"
-        keys.append(Line2D([], [], color=colour, label=f"Mode {number}"))
+        keys.append(line_entry(f"Mode {number}", color=colour))
         for (_, wave), (dashes, marker) in zip(cases, _STYLES, strict=False):
             k = np.atleast_1d(wave["wavenumber"])
             line = curves and len(k) > 1
@@ -111,7 +110,7 @@ def dispersion(
                 long_waves.append((colour, factor * wave["phase_speed"].item(0) / _PER_1000_KM))
     for (name, _), (dashes, marker) in zip(branches[0], _STYLES, strict=False):
         style = {"linestyle": dashes} if curves else {"linestyle": "", "marker": marker}
-        keys += [Line2D([], [], color="k", label=name, **style)] if name else []
+        keys += [line_entry(name, color="k", **style)] if name else []
 
     if show == "frequency":
         top = ax.get_ylim()[1]
@@ -125,7 +124,7 @@ def dispersion(
     ax.set(xlim=(None if both_ways else 0, None), ylim=ax.get_ylim())
     for colour, slope in long_waves:
         ax.axline((0, 0), slope=slope, color=colour, linestyle=":", linewidth=1)
-    keys += [Line2D([], [], color="k", linestyle=":", label="Long waves")] if long_waves else []
+    keys += [line_entry("Long waves", color="k", linestyle=":")] if long_waves else []
     ax.grid(alpha=0.3)
     ax.legend(handles=keys, fontsize="small")
     return figure

@@ -15,7 +15,7 @@ from xctw.conventions.clock import Clock, span
 from xctw.conventions.labels import units_of
 from xctw.conventions.parameters import positions
 from xctw.conventions.units import to_si, true_or_false
-from xctw.plot.common import alongshore_axis, as_text, by_mode, only_dims
+from xctw.plot.common import alongshore_axis, as_text, by_mode, line_entry, only_dims
 from xctw.reading.recognition.times import read_clock
 from xctw.theory.atmosphere.inputs import at_wall
 
@@ -196,13 +196,13 @@ def layers(waves: xr.Dataset, *, time: Any = None) -> Figure:
         for j, style in enumerate(styles):
             axes[0].plot(place[order], heights[k, j], style, color=f"C{k}")
             axes[j + 1].plot(place[order], winds[k, j], style, color=f"C{k}")
-        time_entries.append(Line2D([], [], color=f"C{k}", linewidth=5, label=as_text(name)))
+        time_entries.append(line_entry(as_text(name), color=f"C{k}", linewidth=5))
     layer_entries = []
     for axis, layer, style in zip(axes[1:], waves["layer"].values, styles, strict=True):
         name = as_text(layer)
         axis.set_ylabel(f"v in layer {name} (m/s)")
         axis.sharey(axes[1])
-        layer_entries.append(Line2D([], [], color="k", ls=style, label=f"Top of layer {name}"))
+        layer_entries.append(line_entry(f"Top of layer {name}", color="k", ls=style))
     for axis in axes:
         axis.grid(alpha=0.3)
         axis.margins(x=0)
